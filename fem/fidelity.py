@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from .errors import ModelError
 from .geometry import dimension
 from .model import Model
-from .opensees import commands, use_solver
+from .opensees import commands
+from .solvers import use_solver
 from .state import Nodal, displacements, element_forces
 
 # The same commands give the same numbers, but for the start vector of an eigenvalue solver.

@@ -10,11 +10,13 @@ from .errors import ModelError, RefusedError
 from .geometry import dimension, vertical_dof
 from .masses import nodal_mass, shaken_mass
 from .model import Model
-from .modes import damping_ratio, find_modes
+from .modes import find_modes
 from .opensees import commands
 from .outputs import Description
+from .progress import spent
 from .recording.patterns import LATERAL_SHARE
 from .responses import Reader, Response
+from .ringing import damping_ratios
 from .state import displacements, reactions
 from .ties import grounded, supports
 
@@ -22,6 +24,7 @@ from .ties import grounded, supports
 MOVED = 0.02
 MISSHAKEN = 1e-3  # the share of the mass that the ground may load wrongly, unremarked
 UNDAMPED = 1e-4  # a damping ratio below this means that the script's damping has no effect
+STAGE_STEPS = 16  # that take as long as a stage with a few factorisations, for a progress bar
 _ROUNDING = 1e-9
 _WIDEST_ELEMENT = 8  # nodes, as drawn
 
@@ -42,10 +45,13 @@ def describe(model: Model, responses: Sequence[Response], dofs: Sequence[int]) -
     load = _static_load(directions, forces)
     notes += _held_lateral_load(load, dofs) + _sudden_load(forces)
     masses = _moving_masses(model, directions, dofs, notes)
+    spent(STAGE_STEPS)
+    model.time_solvers()
     modes = find_modes(model)
+    spent(STAGE_STEPS)
     if model.modal_damping:
         model.rebuild()
-    ratios = [damping_ratio(model, mode) for mode in modes]
+    ratios = damping_ratios(model, modes)
     damping = _kinds_of_damping(model)
     if ratios[0] is not None and ratios[0] < UNDAMPED and damping:
         notes.append(
@@ -74,6 +80,9 @@ def describe(model: Model, responses: Sequence[Response], dofs: Sequence[int]) -
         "damping": damping or "none",
         "damping_ratios": ratios,
         "elastic": model.elastic,
+        "large": model.large,
+        "solver": model.solver.system,
+        "solves": model.solver.solves,
         "opensees": ops.version(),
         "notes": notes,
     }
@@ -178,16 +187,13 @@ def _kinds_of_damping(model: Model) -> str:
         kinds += [f"Rayleigh, {mass:.4g} M + {sum(stiffness):.4g} K"] * any(command.numbers())
     if model.modal_damping:
         kinds.append(f"modal, in {len(model.named('eigen')[-1].result)} mode(s)")
+    kinds += ["viscous elements"] * model.has_dampers
     for command in model.recorded:
         kind = command.kind.lower()
         dashpot = (command.name, kind) == ("uniaxialMaterial", "elastic") and any(
             command.numbers(3)[:1]
         )
-        if (
-            dashpot
-            or command.name == "damping"
-            or any(map(kind.count, ("visc", "maxwell", "damper")))
-        ):
+        if dashpot:
             kinds.append("viscous elements")
         elif command.name.startswith("setElementRayleigh") or (
             command.name == "region" and command.has("-rayleigh")

@@ -10,15 +10,28 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from .errors import ModelError
-from .inspection import describe
+from .inspection import STAGE_STEPS, describe
 from .model import Model
-from .outputs import Arguments, ImpulseResponses, Inspection, Output, Sequel, TimeHistories, Values
+from .outputs import (
+    Arguments,
+    ImpulseResponses,
+    Inspection,
+    Output,
+    Proof,
+    Sequel,
+    TimeHistories,
+    Values,
+)
+from .progress import spent
+from .proof_motion import PROOF_STEPS, proof_test
 from .responses import Response
 from .script import Script
-from .small_motions import impulse_response
-from .transient import time_history
+from .small_motions import Algorithm, impulse_response
+from .solvers import Solver
+from .transient import between_points, time_history
 
 Gives = TypeVar("Gives", bound=Output, covariant=True)
+INSPECTION_STEPS = 8 * STAGE_STEPS  # half of them in ringing the modes
 
 
 @dataclass(frozen=True)
@@ -29,6 +42,11 @@ class Job(Generic[Gives]):
     def runs(self) -> int:
         """How many analyses it counts as."""
         return 1
+
+    @property
+    def fe_steps(self) -> int:
+        """About how many steps it takes, for a progress bar; 0 if that is not known."""
+        return 0
 
     def load_limit(self, usual: float) -> float | None:
         """The seconds that `load` may take, given the `usual` allowance for this file."""
@@ -54,8 +72,14 @@ class Inspect(Job[Inspection]):
     def runs(self) -> int:
         return 0
 
+    @property
+    def fe_steps(self) -> int:
+        return INSPECTION_STEPS
+
     def load(self, script: Script) -> tuple[Script, list[str]]:
-        return script, script.check()
+        notes = script.check()
+        spent(2 * STAGE_STEPS)
+        return script, notes
 
     def run(self, loaded: tuple[Script, list[str]]) -> Inspection:
         script, notes = loaded
@@ -80,31 +104,71 @@ class LookAhead(Job[Sequel]):
 
 
 @dataclass(frozen=True)
-class Impulse(Job[ImpulseResponses]):
+class Analysis(Job[Gives]):
+    """A job that steps the model. Its `solver` changes only the time taken, and the rounding."""
+
+    solver: Solver = field(default=Solver(), compare=False, kw_only=True)
+
+    def load(self, script: Script) -> Model:
+        script.model.solver = self.solver
+        return script.model
+
+
+@dataclass(frozen=True)
+class Impulse(Analysis[ImpulseResponses]):
     """Static values, and the responses to a small hat of ground acceleration in one direction.
 
     A `damping` object is only accurate to the first order of the step. A model with one also gets
-    the `finer` response at half the step, from which that error can be taken out.
+    the `finer` response at half the step, from which that error can be taken out. With no
+    `algorithm`, the quickest that is right is found by trial.
     """
 
     responses: tuple[Response, ...]
     dof: int
     step: float
     steps: int
+    algorithm: Algorithm | None = None
+
+    @property
+    def fe_steps(self) -> int:
+        return self.steps
 
     def run(self, loaded: Model) -> ImpulseResponses:
-        static, impulse = impulse_response(loaded, self.responses, self.dof, self.step, self.steps)
+        given = loaded, self.responses, self.dof
+        static, impulse = impulse_response(*given, self.step, self.steps, self.algorithm)
         value: ImpulseResponses = {"static": static, "impulse": impulse}
         if loaded.named("damping"):
             halved = self.step / 2, 2 * self.steps
-            value["finer"] = impulse_response(loaded, self.responses, self.dof, *halved)[1]
+            value["finer"] = impulse_response(*given, *halved, self.algorithm)[1]
         return value
 
 
 @dataclass(frozen=True)
-class Shake(Job[TimeHistories]):
+class ProofTest(Analysis[Proof]):
+    """One short motion at a long `step`, which strains each member as far as the `motions` would.
+    Those are at `dt`, of shape (motions, directions, time points)."""
+
+    responses: tuple[Response, ...]
+    dofs: tuple[int, ...]
+    step: float
+    algorithm: Algorithm
+    dt: float
+    motions: np.ndarray = field(repr=False)
+
+    @property
+    def fe_steps(self) -> int:
+        return (len(self.dofs) + 1) * PROOF_STEPS
+
+    def run(self, loaded: Model) -> Proof:
+        return proof_test(
+            loaded, self.responses, self.dofs, self.step, self.algorithm, self.motions, self.dt
+        )
+
+
+@dataclass(frozen=True)
+class Shake(Analysis[TimeHistories]):
     """Newton analyses under `motions`, of shape (motions, directions, steps). The responses'
-    `history` is kept on request."""
+    `history` is kept on request. With `between`, the extremes are those of all the substeps."""
 
     responses: tuple[Response, ...]
     dofs: tuple[int, ...]
@@ -113,42 +177,50 @@ class Shake(Job[TimeHistories]):
     tolerance: float
     motions: np.ndarray = field(repr=False)
     history: bool = False
+    between: bool = False
 
     @property
     def runs(self) -> int:
         return len(self.motions)
 
+    @property
+    def fe_steps(self) -> int:
+        return self.runs * self.motions.shape[2] * self._points
+
+    @property
+    def _points(self) -> int:
+        return self.substeps if self.between else 1
+
     def run(self, loaded: Model) -> TimeHistories:
-        histories, rescued = zip(
-            *(
-                time_history(
-                    loaded,
-                    self.responses,
-                    dict(zip(self.dofs, motion)),
-                    self.dt,
-                    self.substeps,
-                    self.tolerance,
-                )
-                for motion in self.motions.astype(float)
-            )
-        )
-        return self.summary(histories, rescued)
+        points, found = self._points, []
+        for motion in self.motions.astype(float):
+            ground = {dof: between_points(own, points) for dof, own in zip(self.dofs, motion)}
+            grid = self.dt / points, self.substeps // points
+            found.append(time_history(loaded, self.responses, ground, *grid, self.tolerance))
+        return self.summary(*zip(*found))
 
     def summary(self, histories: Sequence[np.ndarray], rescued: Sequence[int]) -> TimeHistories:
-        history = np.full((len(histories), len(self.responses), self.motions.shape[2]), np.nan)
+        points = self._points
+        history = np.full(
+            (len(histories), len(self.responses), self.motions.shape[2] * points), np.nan
+        )
         for row, values in zip(history, histories):
             row[:, : values.shape[1]] = values
-        reduced = [own.reduction.extremes(history[:, i]) for i, own in enumerate(self.responses)]
-        extremes = np.transpose(reduced)
-        # A run with no value is as far as can be from either limit.
         found: TimeHistories = {
-            "extremes": np.where(np.isnan(extremes), [[-np.inf], [np.inf]], extremes),
-            "completed": np.array([values.shape[1] for values in histories]),
+            "extremes": extremes_of(self.responses, history),
+            "completed": np.array([values.shape[1] // points for values in histories]),
             "rescued": np.array(rescued),
         }
         if self.history:
-            found["history"] = history
+            found["history"] = history[..., points - 1 :: points]
         return found
+
+
+def extremes_of(responses: Sequence[Response], history: np.ndarray) -> np.ndarray:
+    """(runs, 2, responses), from a `history` of shape (runs, responses, steps)."""
+    found = np.transpose([own.reduction.extremes(history[:, i]) for i, own in enumerate(responses)])
+    # A run with no value is as far as can be from either limit.
+    return np.where(np.isnan(found), [[-np.inf], [np.inf]], found)
 
 
 @dataclass(frozen=True)

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 from .errors import ModelError
 from .loads import Loads
-from .opensees import commands, use_solver
+from .opensees import commands
 from .recording.command import MAKES_ELEMENTS, REWINDS, Command
 from .recording.ledger import Ledger
+from .solvers import Solver, quickest_solver, use_solver
 from .state import displacements, reactions, stop_moving
 from .ties import choose_handler
 
 # Settling goes on until a round moves the model by less than the first share of its displacement.
 # After the most rounds, the second will do: a tangent with a kink leaves some chatter.
 SETTLED, NEARLY_SETTLED, MOST_ROUNDS = 1e-4, 1e-2, 8
+MANY_ELEMENTS = 60  # from here on, a step costs more than the arithmetic that would spare it
 # Tags above the script's: one for supports, one for each shaken dof, and then the pending loads.
 _SUPPORT_TAG, _PENDING_TAGS = 0, 10
 _ELASTIC = {
@@ -40,7 +43,6 @@ _ELASTIC = {
     "uniaxialMaterial": {"elastic"},
     "nDMaterial": {"elasticisotropic", "elasticorthotropic"},
     "section": {"elastic", "fiber", "aggregator", "elasticmembraneplatesection"},
-    "geomTransf": {"linear"},
     # These integrate themselves, or make elements that no command shows.
     **{name: set() for name in ("damping", *MAKES_ELEMENTS - {"element"})},
 }
@@ -61,6 +63,7 @@ class Model:
         self.handler, notes = choose_handler(self.ledger, shaken)
         self.notes, self.left_out = [*notes, *self.loads.notes], list(self.loads.left_out)
         self.modal_damping = bool(self.named("modalDamping") or self.named("modalDampingQ"))
+        self.solver = Solver()
         self._loaded: bool | None = None
 
     def named(self, name: str) -> list[Command]:
@@ -69,6 +72,12 @@ class Model:
     @cached_property
     def elastic(self) -> bool:
         """Whether it is made only of parts known to be linear. False proves nothing."""
+        bent = any(command.kind.lower() != "linear" for command in self.named("geomTransf"))
+        return self.elastic_materials and not bent
+
+    @cached_property
+    def elastic_materials(self) -> bool:
+        """The same, but for its beams' geometry."""
         return all(
             command.kind.lower() in _ELASTIC[command.name]
             # A fifth argument is a different stiffness in compression.
@@ -76,6 +85,18 @@ class Model:
             for command in self.recorded
             if command.name in _ELASTIC
         )
+
+    @cached_property
+    def has_dampers(self) -> bool:
+        """Whether it names a damper, which may integrate itself."""
+        words = "visc", "maxwell", "damper"
+        named = (word in command.kind.lower() for command in self.recorded for word in words)
+        return bool(self.named("damping")) or any(named)
+
+    @property
+    def large(self) -> bool:
+        """Whether its steps take long enough to be worth saving. OpenSees must hold it."""
+        return len(commands().getEleTags()) >= MANY_ELEMENTS
 
     @cached_property
     def free_tag(self) -> int:
@@ -101,6 +122,15 @@ class Model:
                     f"{self.name} cannot be rebuilt: OpenSees took `{command}` from the script, "
                     "and refuses it the second time"
                 ) from None
+        if self.modal_damping and self.large:
+            self._drop_modal_matrix()
+
+    def _drop_modal_matrix(self) -> None:
+        """Modal damping's matrix is dense, and takes far longer to form than all the rest. A sparse
+        solver drops most of it anyway, and iterating gives the same answer without."""
+        last = [c for c in self.recorded if c.name.startswith("modalDamping") and not c.failed][-1]
+        with suppress(commands().OpenSeesError):
+            commands().modalDampingQ(*last.arguments)
 
     def hold_loads(self) -> None:
         """Take away the script's own shaking and motion, and freeze its other loads."""
@@ -112,7 +142,15 @@ class Model:
             stop_moving()
 
     def start_analysis(self) -> None:
-        use_solver(self.handler)
+        use_solver(self.handler, self.solver.system)
+
+    def time_solvers(self) -> None:
+        """Take the quickest from now on. Expects the model at rest, and leaves it so."""
+        before, self.solver = displacements(), quickest_solver(self.handler)
+        if before.gap(displacements()) > SETTLED:  # a load that acts only in transient steps
+            self.rebuild()
+        elif self.solver.system:
+            stop_moving()
 
     def settle(self) -> None:
         """Apply the loads that the script never did, and bring the model to equilibrium."""
@@ -146,6 +184,8 @@ class Model:
             command.name in REWINDS or command.name == "remove" for command in self.recorded
         )
         self._start_static(0.0, "FixedNumIter", 1 if self.elastic else 12 if disturbed else 3)
+        if self.large and self.elastic_materials:  # its tangent hardly changes
+            commands().algorithm("ModifiedNewton")
         before, largest = displacements(), 0.0
         for _ in range(MOST_ROUNDS):
             if commands().analyze(1) != 0:

@@ -1,11 +1,10 @@
-"""Importing OpenSeesPy, and its choice of solver."""
+"""Importing OpenSeesPy."""
 
 from __future__ import annotations
 
 import ctypes
 import importlib
 import importlib.util
-from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -13,8 +12,6 @@ from types import ModuleType, SimpleNamespace
 from typing import Any
 
 from .errors import ModelError
-
-BAND_NODES = 120  # up to which a band solver is the quicker
 
 
 @cache
@@ -50,15 +47,3 @@ def import_opensees() -> ModuleType:
 def commands() -> Any:
     """OpenSeesPy's own functions, which stay as they are when a script's are intercepted."""
     return SimpleNamespace(**vars(import_opensees()))
-
-
-def use_solver(handler: Sequence[object] | None) -> None:
-    """Begin a new analysis under a constraint `handler`. With None, keep the present analysis and
-    its handler."""
-    ops = commands()
-    if handler is not None:
-        ops.wipeAnalysis()
-        ops.constraints(*handler)
-        ops.numberer("RCM")
-    # The numberer overlooks ties between nodes, so a large model's band can be the whole matrix.
-    ops.system("SparseGeneral" if len(ops.getNodeTags()) > BAND_NODES else "BandGeneral")

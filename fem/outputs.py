@@ -29,6 +29,9 @@ class Description(Output):
     damping: str
     damping_ratios: list[float | None]
     elastic: bool  # whether it is made only of parts known to be linear
+    large: bool  # whether its steps are worth saving
+    solver: str | None  # the quickest `system`, if they were timed
+    solves: int  # iterations that take as long as a factorisation; 0 if not timed
     opensees: str  # the version
     notes: list[str]
 
@@ -56,6 +59,13 @@ class ImpulseResponses(Output):
     static: np.ndarray  # (responses,)
     impulse: np.ndarray  # (responses, integration steps)
     finer: NotRequired[np.ndarray]  # at half the step
+
+
+class Proof(Output):
+    history: np.ndarray  # (responses, steps), less the static values
+    linear: np.ndarray  # the same, if the model were linear
+    nonlinear_members: int  # whose own forces or deformations were not linear
+    overshoot: float  # the most that a member was strained, over its demand in the earthquakes
 
 
 class TimeHistories(Output):

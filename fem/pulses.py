@@ -8,7 +8,11 @@ in the analysis than in truth, and is lost if the analysis has ended by then.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
+
+from .realisation import PulseRun
 
 OVERRUN = 1.5  # how much longer than the earthquake the analysis runs
 TAPER = 0.15  # the share of the run that is faded out; it lies within the overrun
@@ -23,7 +27,22 @@ def analysis_steps(steps: int, substeps: int) -> int:
     return int(OVERRUN * steps * substeps) + EXTRA_STEPS
 
 
-def continuous_pulses(impulse: np.ndarray, substeps: int, steps: int) -> np.ndarray:
+@dataclass(frozen=True)
+class FullRun:
+    """A pulse run that outlasts the earthquake, or the ringing."""
+
+    run: PulseRun
+
+    def pulses(self, dt: float, steps: int) -> np.ndarray:
+        return continuous_pulses(self.run.impulse, round(dt / self.run.step, 9), steps)
+
+    def impulse(self, step: float, steps: int) -> np.ndarray:
+        """At its own `step`."""
+        assert step == self.run.step
+        return np.pad(self.run.impulse, ((0, 0), (0, max(steps - self.run.steps, 0))))[:, :steps]
+
+
+def continuous_pulses(impulse: np.ndarray, substeps: float, steps: int) -> np.ndarray:
     """Responses at lags 0, dt, ... to a unit hat of half-width dt.
 
     `impulse[response, m]` is the integrator's response to a hat of half-width dt / substeps.
@@ -35,9 +54,9 @@ def continuous_pulses(impulse: np.ndarray, substeps: int, steps: int) -> np.ndar
     # A step from 0 to 1 whose first three derivatives vanish at both ends.
     tapered = impulse * fade**4 * (35 - 84 * fade + 70 * fade**2 - 20 * fade**3)
     fine = fft.next_fast_len(OVERSAMPLING * length)
-    period = fft.next_fast_len(2 * max(steps, length // substeps), real=True)
+    period = fft.next_fast_len(2 * max(steps, int(length / substeps)), real=True)
     # Sampling at dt folds these multiples of the sampling frequency onto each one.
-    outermost = ALIASES * substeps + 1
+    outermost = int(np.ceil(ALIASES * substeps)) + 1
     aliases = np.arange(-outermost, outermost + 1)[:, None]
     cycles = np.arange(period // 2 + 1) / period + aliases
     hat = np.sinc(cycles) ** 2
@@ -62,8 +81,9 @@ def continuous_pulses(impulse: np.ndarray, substeps: int, steps: int) -> np.ndar
     return pulses
 
 
-def integrated_pulses(impulse: np.ndarray, substeps: int, steps: int) -> np.ndarray:
-    """The same as the integrator itself would give them, period error and all."""
+def to_wider_hat(impulse: np.ndarray, substeps: int) -> np.ndarray:
+    """The integrator's own responses, period error and all, to a hat of `substeps` steps, at every
+    `substeps`-th step."""
     hat = 1 - np.abs(np.arange(1 - substeps, substeps)) / substeps
-    padded = np.pad(impulse, ((0, 0), (0, max(steps * substeps - impulse.shape[1], 0))))
-    return np.array([np.convolve(row, hat)[substeps - 1 :: substeps][:steps] for row in padded])
+    kept = slice(substeps - 1, impulse.shape[1], substeps)
+    return np.array([np.convolve(row, hat)[kept] for row in impulse])

@@ -7,13 +7,14 @@ the quick way is used only where it has been seen to agree with iterating.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from .errors import ModelError
 from .model import Model
 from .opensees import commands
+from .progress import counted
 from .responses import Reader, Response
 from .state import Nodal, displacements
 from .transient import start_shaking
@@ -39,11 +40,13 @@ class Stepper:
     """Steps a transient analysis that is set up but for its test. It iterates, if its algorithm
     does, to a tolerance taken from the first step, and notes whether each step has `converged`."""
 
-    def __init__(self, model: Model, algorithm: Algorithm, step: float) -> None:
-        self._name, self._step = model.name, step
+    def __init__(
+        self, model: Model, algorithm: Algorithm, step: float, accuracy: float = CONVERGED
+    ) -> None:
+        self._name, self._step, self._accuracy = model.name, step, accuracy
         self._iterates, self._tolerance = algorithm != ONE_SOLVE, 0.0
         self.converged = True
-        commands().test("RelativeNormDispIncr", CONVERGED, MOST_ITERATIONS, _GO_ON)
+        commands().test("RelativeNormDispIncr", accuracy, MOST_ITERATIONS, _GO_ON)
         commands().algorithm(*algorithm)
 
     def __call__(self) -> None:
@@ -54,22 +57,28 @@ class Stepper:
             return
         changes = ops.testNorm()[: ops.testIter()]
         if not self._tolerance:
-            self._tolerance = max(CONVERGED * changes[0], _ROUNDING * displacements().size)
+            self._tolerance = max(self._accuracy * changes[0], _ROUNDING * displacements().size)
             ops.test("NormDispIncr", self._tolerance, MOST_ITERATIONS, _GO_ON)
         self.converged &= bool(changes[-1] <= _NEARLY * self._tolerance)
 
 
-class _Pulse:
-    """An analysis under one hat of ground acceleration, from rest."""
+class Motion:
+    """An analysis from rest. `ground` holds the acceleration at each step, by direction, and is
+    zero after that."""
 
     def __init__(
-        self, model: Model, responses: Sequence[Response], dof: int, step: float, how: Algorithm
+        self,
+        model: Model,
+        responses: Sequence[Response],
+        ground: Mapping[int, np.ndarray],
+        step: float,
+        how: Algorithm,
+        accuracy: float = CONVERGED,
     ) -> None:
         model.rebuild()
-        self._reader, self._dof = Reader(model, responses), dof
-        self._size = 1.0 if model.elastic else SMALL_VELOCITY / step
-        start_shaking(model, {dof: np.array([self._size, 0.0])}, step, how, "FixedNumIter", 1)
-        self.stepper = Stepper(model, how, step)
+        self._reader, self._ground = Reader(model, responses), ground
+        start_shaking(model, ground, step, how, "FixedNumIter", 1)
+        self.stepper = Stepper(model, how, step, accuracy)
         self._at_rest, self._start = np.array(self._reader.read()), displacements()
         self._readings: list[list[float]] = []
 
@@ -77,16 +86,30 @@ class _Pulse:
     def static(self) -> np.ndarray:
         return self._reader.combine([self._at_rest])[:, 0]
 
-    def run_to(self, steps: int) -> np.ndarray:
-        """The responses so far, to a unit hat."""
-        for _ in range(steps - len(self._readings)):
+    def run_to(self, steps: int, after_step: Callable[[], None] = lambda: None) -> np.ndarray:
+        """The responses so far, less their static values."""
+        for _ in counted(range(steps - len(self._readings))):
             self.stepper()
             self._readings.append(self._reader.read())
-        ground = {self._dof: np.r_[self._size, np.zeros(steps)]}
-        return self._reader.combine(self._readings - self._at_rest, ground) / self._size
+            after_step()
+        ground = {dof: np.r_[values, np.zeros(steps)] for dof, values in self._ground.items()}
+        return self._reader.combine(self._readings - self._at_rest, ground)
 
     def trial(self) -> tuple[np.ndarray, Nodal]:
         return self.run_to(TRIAL_STEPS), displacements() - self._start
+
+
+class Pulse(Motion):
+    """Under one hat of ground acceleration. Its responses are scaled to a unit hat."""
+
+    def __init__(
+        self, model: Model, responses: Sequence[Response], dof: int, step: float, how: Algorithm
+    ) -> None:
+        self.size = 1.0 if model.elastic else SMALL_VELOCITY / step
+        super().__init__(model, responses, {dof: np.array([self.size, 0.0])}, step, how)
+
+    def run_to(self, steps: int, after_step: Callable[[], None] = lambda: None) -> np.ndarray:
+        return super().run_to(steps, after_step) / self.size
 
 
 def _agree(first: tuple[np.ndarray, Nodal], second: tuple[np.ndarray, Nodal]) -> bool:
@@ -95,9 +118,9 @@ def _agree(first: tuple[np.ndarray, Nodal], second: tuple[np.ndarray, Nodal]) ->
     return bool((gaps <= AGREEMENT * sizes).all() and first[1].gap(second[1]) <= AGREEMENT)
 
 
-def _quickest_right(model: Model, responses: Sequence[Response], dof: int, step: float) -> _Pulse:
-    def begun(how: Algorithm) -> _Pulse:
-        return _Pulse(model, responses, dof, step, how)
+def _quickest_right(model: Model, responses: Sequence[Response], dof: int, step: float) -> Pulse:
+    def begun(how: Algorithm) -> Pulse:
+        return Pulse(model, responses, dof, step, how)
 
     pulse = begun(ITERATED)
     iterated = pulse.trial()
@@ -110,11 +133,17 @@ def _quickest_right(model: Model, responses: Sequence[Response], dof: int, step:
 
 
 def impulse_response(
-    model: Model, responses: Sequence[Response], dof: int, step: float, steps: int
+    model: Model,
+    responses: Sequence[Response],
+    dof: int,
+    step: float,
+    steps: int,
+    how: Algorithm | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The static values; and each response from the peak of a unit hat of half-width `step`, for
-    `steps` steps or until it dies out."""
-    pulse, done = _quickest_right(model, responses, dof, step), min(FIRST_LOOK, steps)
+    `steps` steps or until it dies out. Unless told `how`, it finds the algorithm by trial."""
+    given = model, responses, dof, step
+    pulse, done = Pulse(*given, how) if how else _quickest_right(*given), min(FIRST_LOOK, steps)
     while True:
         values = pulse.run_to(done)
         size = np.abs(values)

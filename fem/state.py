@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -20,7 +21,10 @@ class Nodal:
     @classmethod
     def read(cls, tags: Sequence[int], reading: Callable[[int], Sequence[float]]) -> Nodal:
         rows = [reading(tag) or () for tag in tags]
-        values = np.zeros((len(rows), max(map(len, rows), default=0)))
+        if len(lengths := set(map(len, rows))) == 1:
+            flat = np.fromiter(chain.from_iterable(rows), float, len(rows) * max(lengths))
+            return cls(tuple(tags), flat.reshape(len(rows), max(lengths)))
+        values = np.zeros((len(rows), max(lengths, default=0)))
         for own, row in zip(values, rows):
             own[: len(row)] = row
         return cls(tuple(tags), values)

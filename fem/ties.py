@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .geometry import dimension
-from .opensees import commands, use_solver
+from .opensees import commands
 from .recording.ledger import Ledger
+from .solvers import use_solver
 from .state import displacements
 
 Handler = tuple[object, ...]

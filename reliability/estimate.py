@@ -100,6 +100,11 @@ def mean_and_error(batches: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     return batches.mean(axis=0), spread / np.sqrt(len(batches))
 
 
+def share_done(cov: float, target_cov: float, of_budget: float = 0.0) -> float:
+    """Of the samples that will be drawn. The error falls as the root of their number."""
+    return min(max((target_cov / cov) ** 2 if cov else 1.0, of_budget), 1.0)
+
+
 def shortfall(cov: float, target_cov: float, subject: str = "the probability") -> tuple[str, ...]:
     """The warning for an estimate that ran out of samples, or nothing."""
     if cov <= target_cov:

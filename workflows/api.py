@@ -13,9 +13,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from threadpoolctl import threadpool_limits
+
 from .. import __version__
 from .errors import AnalysisError, StudyError, reported
 from .execution.pool import Pool
+from .execution.progress import progress_for
 from .execution.runner import Runner
 from .execution.session import Session, inspection_session
 from .report.process import ReportProcess
@@ -64,7 +67,7 @@ def run(
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
-    progress: Callable[[str], None] | None = None,
+    progress: Callable[[str], None] | bool | None = None,
     report: bool = True,
 ) -> Result:
     """Run a study, reusing every analysis that is already in its store.
@@ -81,8 +84,9 @@ def run(
         A dask scheduler's address or file, to run the analyses there.
     client : distributed.Client, optional
         A dask client of your own, to the same end.
-    progress : callable, optional
-        Is given a line of text at each stage.
+    progress : bool or callable, optional
+        By default, bars on a terminal and in a notebook, and nothing elsewhere. True writes plain
+        lines there, to the error stream, and False shows nothing. A callable is given the lines.
     report : bool
         Whether to write report.html.
 
@@ -107,17 +111,20 @@ def run(
     if workers is not None and workers < 1:
         raise StudyError(f"workers must be at least 1, not {workers}")
     folder = Path(out) if out is not None else study.path.with_name(f"{study.path.stem}-results")
-    say = progress or (lambda message: None)
     with ExitStack() as stack:
-        pool = stack.enter_context(closing(Pool(say, workers, scheduler, client, study.cluster)))
+        shown = stack.enter_context(closing(progress_for(progress)))
+        pool = Pool(shown.remark, workers, scheduler, client, study.cluster)
+        stack.callback(pool.close)
         if isinstance(study, FirstPassageStudy):
             pool.warm_up()
+            # Its matrices are small, and threads that wait for each other make them far slower.
+            stack.enter_context(threadpool_limits(1, "blas"))
         reporter = stack.enter_context(closing(ReportProcess())) if report else None
         from .solving import solve, vet
 
         vet(study)
         store = stack.enter_context(StoreWriter(folder))
-        session = Session(folder, Runner(pool, store, study.timeout), say)
+        session = Session(folder, Runner(pool, store, study.timeout, shown))
         try:
             with reported():
                 found = solve(study, session)

@@ -109,7 +109,7 @@ def _run(options: argparse.Namespace) -> int:
         options.out,
         workers=options.workers,
         scheduler=options.scheduler,
-        progress=_say,
+        progress=True,
     )
     print(json.dumps(result.to_dict()) if options.json else result)
     if options.json:

@@ -78,8 +78,9 @@ def run_sweep(
             outcomes[index] = {"values": cases[index], **outcome}
             with lock:
                 finished[0] += 1
-                session.tick(f"{finished[0]:,} of {len(cases):,} cases")
+                session.tick(f"{finished[0]:,} of {len(cases):,} cases", finished[0] / len(cases))
 
+    session.tick(f"{len(cases):,} cases", 0.0)
     # Threads keep the workers fed while results are computed here.
     count = min(2 * session.runner.pool.size, MOST_THREADS)
     with ThreadPoolExecutor(count, "upcross-case") as threads:

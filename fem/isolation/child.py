@@ -11,11 +11,12 @@ import sys
 import tempfile
 import time
 import traceback
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import IO
 
 from ..errors import ModelError, RefusedError
 from ..opensees import commands
+from ..progress import reporting
 from ..script import Script
 from .sandbox import Outcome, Request
 from .workspace import Workspace
@@ -40,10 +41,11 @@ class Server:
             script = self.script = Script(self._workspace, request.parameters, request.options)
             self._loaded = wanted
         try:
-            loaded = request.job.load(script)
-            outcome.load_seconds = time.perf_counter() - began
-            self._send(outcome)
-            outcome.value = request.job.run(loaded)
+            with reporting(self._write) if request.watched else nullcontext():
+                loaded = request.job.load(script)
+                outcome.load_seconds = time.perf_counter() - began
+                self._send(outcome)
+                outcome.value = request.job.run(loaded)
         except ModelError as error:
             outcome.error, self.script = str(error), None
             outcome.refused = isinstance(error, RefusedError)
@@ -60,7 +62,10 @@ class Server:
         if os.getpid() != self._process:  # the script has forked
             return
         outcome.seen, outcome.sought = self._workspace.seen, sorted(self._workspace.sought)
-        pickle.dump(outcome, self.replies)
+        self._write(outcome)
+
+    def _write(self, message: Outcome | int) -> None:
+        pickle.dump(message, self.replies)
         self.replies.flush()
 
 

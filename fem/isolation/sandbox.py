@@ -36,7 +36,8 @@ class Work(Protocol):
 
 @dataclass(frozen=True)
 class Request:
-    """`load_timeout` limits the user's own code, and `timeout` the whole job."""
+    """`load_timeout` limits the user's own code, and `timeout` the whole job. One that is
+    `watched` reports its steps."""
 
     source: ModelSource
     parameters: Mapping[str, Any]
@@ -44,6 +45,7 @@ class Request:
     load_timeout: float | None = None
     timeout: float | None = None
     options: ScriptOptions = field(default_factory=ScriptOptions)
+    watched: bool = False
 
 
 @dataclass
@@ -66,6 +68,7 @@ class Sandbox:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._stopped = False
+        self.steps_done = 0
 
     def start(self) -> None:
         if self._stopped:
@@ -120,6 +123,8 @@ class Sandbox:
         except BaseException:
             self.close()
             raise
+        finally:
+            self.steps_done = 0
         if outcome.error is not None and not outcome.refused:
             outcome.error += self._last_words()
         if outcome.crashed or self._worn_out():
@@ -146,6 +151,9 @@ class Sandbox:
                 how = f"signal {signal.Signals(-code).name}" if code < 0 else f"exit code {code}"
                 partial.error = f"{name}: OpenSees or the script ended the process ({how})"
                 return partial
+            if isinstance(message, int):
+                self.steps_done = message
+                continue
             if message.value is not None or message.error is not None:
                 return message
             partial.seen, partial.sought = message.seen, message.sought

@@ -79,6 +79,12 @@ class Pairing:
                 )
         return out.reshape(len(load), count, -1, BLOCK)
 
+    def thinned(self, responses: np.ndarray, points: int) -> np.ndarray:
+        """`responses` at every `points`-th step alone, in the same layout."""
+        kept = responses.reshape(*responses.shape[:2], -1)[..., points - 1 :: points]
+        padded = np.pad(kept, ((0, 0), (0, 0), (0, -kept.shape[2] % BLOCK)))
+        return padded.reshape(*kept.shape[:2], -1, BLOCK)
+
     def free_variables(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return rng.standard_normal((count, self.problem.directions, self.problem.steps))
 

@@ -7,13 +7,14 @@ Where failure is common, plain Monte Carlo is the better estimator and takes ove
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy.special import ndtri_exp
 
-from ..estimate import Estimate, check_target, mean_and_error, shortfall
+from ..estimate import Estimate, check_target, mean_and_error, share_done, shortfall
 from .limit_states import FirstPassage
 from .pairing import Batch, Pairing
 from .threads import HEAVY_BATCH, in_threads
@@ -65,6 +66,7 @@ def passage_probability(
     *,
     batches: int | None = None,
     lean: bool = False,
+    report: Callable[[float], None] = lambda done: None,
 ) -> PassageEstimate:
     """The probability that any limit is crossed at any step, without bias.
 
@@ -83,6 +85,8 @@ def passage_probability(
         numbers.
     lean : bool
         Start with fewer batches. That saves time on a side result, and roughens its error bar.
+    report : callable, optional
+        Now and then, is given the share of the work that seems done.
 
     Returns
     -------
@@ -122,6 +126,7 @@ def passage_probability(
         cov = float(np.hypot(error / mean, 1 / samples))
         if batches or cov <= target_cov or goal >= MAX_BATCHES:
             break
+        report(share_done(cov, target_cov, goal / MAX_BATCHES))
         # Add only half of what seems to be lacking, since the error is itself an estimate.
         lacking = goal * ((cov / target_cov) ** 2 - 1)
         goal += BATCH_GROUP * int(np.clip(lacking / (2 * BATCH_GROUP), 1, MAX_GROUPS))
@@ -162,21 +167,29 @@ def _tail_levels(problem: FirstPassage, batch: Batch, uniform: np.ndarray) -> np
     return -ndtri_exp(np.log1p(-uniform) + log_probability[:, None])
 
 
-def _mixture_batch(
+def mixture_samples(
     pairing: Pairing, cumulative: np.ndarray, size: int, rng: np.random.Generator
-) -> Weighted:
+) -> tuple[Batch, np.ndarray, np.ndarray]:
+    """A batch, the shift that makes each of its pairs fail, and that sample's weight."""
     batch = pairing.draw(cumulative, size, rng)
     # A Latin square: every component and every motion meets every stratum of the tail once.
     square = np.add.outer(rng.permutation(size), np.arange(size)) % size
     uniform = (square + rng.random((size, size))) / size
     # Levels just past the limit fail few components and weigh most, so they are drawn more often.
     level = _tail_levels(pairing.problem, batch, uniform**NEAR_LIMIT)
-    count, step, response = pairing.count(batch.free, batch.rows, level - batch.level)
+    return batch, level - batch.level, NEAR_LIMIT * uniform ** (NEAR_LIMIT - 1)
+
+
+def _mixture_batch(
+    pairing: Pairing, cumulative: np.ndarray, size: int, rng: np.random.Generator
+) -> Weighted:
+    batch, shift, weight = mixture_samples(pairing, cumulative, size, rng)
+    count, step, response = pairing.count(batch.free, batch.rows, shift)
     # Rounding can hide the conditioned component when it fails by a hair.
     _, own_response, own_step = pairing.problem.locate(batch.components[:, None])
     seen = count > 0
     return (
-        NEAR_LIMIT * uniform ** (NEAR_LIMIT - 1) / np.maximum(count, 1),
+        weight / np.maximum(count, 1),
         np.where(seen, step, own_step),
         np.where(seen, response, own_response),
     )

@@ -73,6 +73,11 @@ class Pool:
         """How many to have under way. Locally one, so that the rest can still move to a cluster."""
         return 1 if self._client is None else 3 * self.size
 
+    @property
+    def steps_done(self) -> int:
+        """By the job under way, if it runs here."""
+        return self._sandbox.steps_done if self._client is None else 0
+
     def expect(self, count: int) -> None:
         with self._lock:
             self.backlog += count

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import threading
+import time
 from collections import deque
 from collections.abc import Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -24,11 +25,15 @@ from ...fem.options import ScriptOptions
 from ..errors import FatalError
 from ..storage.writer import StoreWriter
 from .pool import Pool
+from .progress import Progress
 
 # Raise this when a change to the fem layer alters what an analysis gives, to retire stored ones.
-ANALYSIS_REVISION = 2
+ANALYSIS_REVISION = 3
 FIRST_LOAD_SECONDS = 600.0
 LEAST_LOAD_SECONDS = 30.0
+POLL_SECONDS = 0.25  # for the progress bar
+IDLE_SECONDS = 2.0  # without a result, after which the workers are counted again
+NEARLY_DONE = 0.95
 READ_UNSEEN = (".h5", ".hdf5", ".db", ".sqlite", ".parquet", ".nc", ".msh", ".so", ".dll")
 
 Value = dict[str, Any]
@@ -87,7 +92,14 @@ class Runner:
     """Safe to share between threads. `runs` and `reused` count analyses made now and found
     stored."""
 
-    def __init__(self, pool: Pool, store: StoreWriter | None, timeout: float | None = None) -> None:
+    def __init__(
+        self,
+        pool: Pool,
+        store: StoreWriter | None,
+        timeout: float | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        self.progress = progress or Progress()
         self.pool, self.store, self._timeout = pool, store, timeout
         self.runs = self.reused = 0
         self.sources: dict[str, ModelSource] = {}
@@ -132,7 +144,8 @@ class Runner:
         }
         queue = deque((key, task) for key, task in distinct if values[key] is None)
         running: dict[Future[Outcome], tuple[str, Task, ModelSource]] = {}
-        left = len(queue)
+        left = count = len(queue)
+        began = looked = time.monotonic()
         self.pool.expect(left)
         try:
             while left:
@@ -142,9 +155,13 @@ class Runner:
                     key, task = queue.popleft()
                     request = self._request(task)
                     running[self.pool.submit(request)] = key, task, request.source
-                done, _ = wait(running, timeout=2, return_when=FIRST_COMPLETED)
-                if not done:
-                    self.pool.count_workers()
+                done, _ = wait(running, timeout=POLL_SECONDS, return_when=FIRST_COMPLETED)
+                if done or time.monotonic() - looked > IDLE_SECONDS:
+                    looked = time.monotonic()
+                    if not done:
+                        self.pool.count_workers()
+                part = len(done) or self._share_done(next(iter(running.values()))[1].job)
+                self.progress.analyses((count - left + part) / count, began)
                 for future in () if self.stopping.is_set() else done:
                     key, task, sent = running.pop(future)
                     outcome = _outcome(future)
@@ -164,6 +181,10 @@ class Runner:
             for future in running:
                 future.cancel()
         return [values[key] for key in keys]
+
+    def _share_done(self, job: Job) -> float:
+        """Of the job that is running here. Its length is a guess, so it is never quite done."""
+        return min(self.pool.steps_done / job.fe_steps, NEARLY_DONE) if job.fe_steps else 0.0
 
     def _source(self, file: str) -> ModelSource:
         with self._lock:
@@ -214,7 +235,9 @@ class Runner:
         allowed = FIRST_LOAD_SECONDS if slowest is None else max(LEAST_LOAD_SECONDS, 20 * slowest)
         limit = self._timeout and self._timeout * max(task.job.runs, 1)
         source, load_limit = self._source(task.file), task.job.load_limit(allowed)
-        return Request(source, task.parameters, task.job, load_limit, limit, task.options)
+        # A task of several runs is a short one, which counting would only slow.
+        watched = self.progress.shown and task.job.runs <= 1
+        return Request(source, task.parameters, task.job, load_limit, limit, task.options, watched)
 
     def _needs_more_files(self, file: str, sent: ModelSource, outcome: Outcome) -> bool:
         with self._lock:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,8 +12,6 @@ from ..storage.writer import StoreWriter
 from .pool import Pool
 from .runner import Runner
 
-TICK_SECONDS = 2.0
-
 
 @dataclass
 class Session:
@@ -22,12 +19,10 @@ class Session:
 
     folder: Path
     runner: Runner
-    progress: Callable[[str], None]
     case: bool = False
-    # By model, the self-check's miss and the response that had it. Only for models of elastic
-    # parts, where it holds for any motion and limits.
-    elastic_verdicts: dict[str, tuple[float, str]] = field(default_factory=dict)
-    _last_tick: float = field(default=0.0, init=False)
+    # By model, the self-check's miss, the response that had it, and the method. Only for
+    # models of elastic parts, where it holds for any motion and limits.
+    elastic_verdicts: dict[str, tuple[float, str, str]] = field(default_factory=dict)
 
     @property
     def store(self) -> StoreWriter:
@@ -40,19 +35,18 @@ class Session:
 
     def say(self, message: str) -> None:
         if not self.case:
-            self.progress(message)
+            self.runner.progress.say(message)
 
-    def tick(self, message: str) -> None:
-        """A message that may be dropped if another has just been shown."""
+    def tick(self, message: str, done: float | None = None) -> None:
+        """News that may be dropped, with the share of the stage that is `done` if that is known."""
         if self.runner.stopping.is_set():
             raise KeyboardInterrupt
-        if time.monotonic() - self._last_tick > TICK_SECONDS:
-            self._last_tick = time.monotonic()
-            self.say(message)
+        if not self.case:
+            self.runner.progress.tick(message, done)
 
 
 @contextmanager
 def inspection_session(timeout: float | None = None) -> Iterator[Session]:
     """A session that stays in one local process and stores nothing."""
     with closing(Pool(lambda message: None, workers=1)) as pool, reported():
-        yield Session(Path(), Runner(pool, None, timeout), lambda message: None)
+        yield Session(Path(), Runner(pool, None, timeout))

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
-from scipy.special import owens_t
 
 from ...reliability.estimate import Estimate
 from ...reliability.first_passage import FirstPassage, PassageEstimate, passage_probability
 from ..execution.session import Session
 from ..results import Findings, ResponseRisk, Responses
 from ..study import FirstPassageStudy
-from ..study.excitation import Excitation
 from .arrays import by_time_arrays, passage_arrays
 from .compounding import Compounding
+from .peaks import DEFAULT_COV
 from .sensitivity import linear_gradient
 from .structure import Structure
 
-DEFAULT_COV = 0.01
-UNSEEN_PEAKS = 0.2  # the share of the crossings that may fall between time points, unremarked
 # A response's own probability gets this many times the system's error; or the second, if it is the
 # first to cross in under the third share of the failures.
 OWN_ERROR, MINOR_ERROR, MINOR_SHARE = 2, 5, 0.05
@@ -26,27 +25,27 @@ FEW_VALUES = 5000  # responses times steps, up to which a smoother dP/dβ(t) is 
 
 def by_sampling(study: FirstPassageStudy, structure: Structure, session: Session) -> Findings:
     compounding = Compounding(structure.problem)
-    found = compounding.beside(_sampled(study, structure.problem, session), session)
+    found = compounding.beside(_sampled(study, structure, session), session)
     return found + linear_gradient(found.headline.probability, structure, compounding, session)
 
 
 def by_compounding(study: FirstPassageStudy, structure: Structure, session: Session) -> Findings:
     compounding = Compounding(structure.problem)
-    found = compounding.instead(_sampled(study, structure.problem, session), study, session)
+    found = compounding.instead(_sampled(study, structure, session), study, session)
     return found + linear_gradient(found.headline.probability, structure, compounding, session)
 
 
-def _sampled(study: FirstPassageStudy, problem: FirstPassage, session: Session) -> Findings:
-    analysis = study.analysis
-    session.say(f"sampling {np.isfinite(problem.beta).sum():,} limit states")
-    estimate = passage_probability(problem, analysis.target_cov or DEFAULT_COV, analysis.seed)
+def _sampled(study: FirstPassageStudy, structure: Structure, session: Session) -> Findings:
+    analysis, problem = study.analysis, structure.problem
+    session.say(title := f"sampling {np.isfinite(problem.beta).sum():,} limit states")
+    target, report = analysis.target_cov or DEFAULT_COV, partial(session.tick, title)
+    estimate = passage_probability(problem, target, analysis.seed, report=report)
     found = Findings.of(estimate, linear=True) + _responses(study, problem, estimate)
-    found = found.warned(*coarse_step_warning(study.excitation, problem, estimate.share))
     if session.case:
         return found
     size = 48 if problem.sigma.size <= FEW_VALUES else 16
     return found.with_arrays(
-        **passage_arrays(problem, estimate, study.excitation.dt),
+        **passage_arrays(problem, estimate, structure.dt),
         **by_time_arrays(problem, analysis.seed, size),
     )
 
@@ -76,27 +75,3 @@ def _responses(
             static=problem.static[number],
         )
     return Responses(responses=rows)
-
-
-def coarse_step_warning(
-    excitation: Excitation, problem: FirstPassage, share: np.ndarray
-) -> list[str]:
-    """Compare the crossings seen at the time points with Rice's rate for the response between.
-
-    `share` is each response's of the failures.
-    """
-    beta = np.clip(problem.beta.min(axis=(0, 2)), 1, 8)
-    # The phase through which each response turns in a step.
-    angle = np.arccos(np.clip(problem.step_correlation(), -0.99, 1 - 1e-12))
-    at_points = 2 * owens_t(beta, np.tan(angle / 2))  # the chance to be below, and then above
-    by_rice = angle / (2 * np.pi) * np.exp(-(beta**2) / 2)
-    missed = 1 - 1 / (share @ np.maximum(by_rice / at_points, 1))
-    if missed < UNSEEN_PEAKS:
-        return []
-    # At beta times the angle of 0.9, about 3% are missed.
-    finer = excitation.dt * 0.9 / (beta * angle)[share.argmax()]
-    return [
-        f"dt = {excitation.dt:g} is too coarse to see the response's peaks: "
-        f"roughly {missed:.0%} of the crossings fall between time points, "
-        f"so the probability in continuous time is higher. Try dt = {finer:.1g}."
-    ]

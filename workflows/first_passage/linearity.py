@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 from scipy.special import logsumexp
 
+from ...fem.jobs import ProofTest
+from ...fem.small_motions import ACCELERATED
 from ...reliability.first_passage import FirstPassage
 from ...reliability.first_passage.probability import failure_samples
-from ..execution.runner import digest
+from ..execution.runner import Failure, digest
 from ..execution.session import Session
 from ..results import Replay
+from .inspection import task
+from .linearising import long_step
 from .structure import Structure
 
 MAX_DESIGN_POINTS = 8  # each costs a time history, so only the likeliest limits are run
@@ -20,6 +24,9 @@ NEGLIGIBLE = 7  # in ln P: a limit this far below the likeliest is not replayed
 NEAR_WORST = 1.02  # the first step with β this near its least will do, and makes the replay short
 PAST_PEAK = 10  # steps, in case the model peaks later than predicted
 HISTORY_WEIGHT = 0.1  # a miss away from the peak is mostly phase, which the probability feels less
+# A proof motion has fewer cycles than an earthquake in which a small loss could add up. So it must
+# meet this share of the tolerance, and stay under the effect on P that is worth a warning.
+PROOF_SHARE, MOST_IN_PROOF = 1 / 3, 0.01
 
 
 @dataclass(frozen=True)
@@ -30,12 +37,11 @@ class Verdict:
     miss: float
     effect: float
     response: str
+    method: str
 
     @property
     def replay(self) -> Replay:
-        return Replay(
-            linear=self.linear, miss=self.miss, effect=self.effect, response=self.response
-        )
+        return Replay(**asdict(self))
 
     def __str__(self) -> str:
         if not np.isfinite(self.miss):
@@ -52,58 +58,105 @@ class NotLinearError(Exception):
 
 
 def check_linearity(structure: Structure, session: Session) -> Verdict:
-    study = structure.study
-    excitation = study.excitation
+    study, elastic = structure.study, structure.model["elastic"]
+    excitation, substeps = study.excitation, structure.plan.substeps
     key = digest(
         study.model.model_dump(),
         study.responses,
-        [excitation.dof, excitation.scales, excitation.dt, excitation.steps, structure.substeps],
+        [excitation.dof, excitation.scales, excitation.dt, excitation.steps, substeps],
     )
     # Only a model of elastic parts misses by the same share whatever the motion and the limits. Any
     # other may yield under another filter, or stick under a smaller limit.
-    if structure.model["elastic"] and (earlier := session.elastic_verdicts.get(key)):
+    if elastic and (earlier := session.elastic_verdicts.get(key)):
         verdict = _verdict(structure, *earlier)
         if verdict.linear:
             return verdict
 
-    problem = structure.as_integrated(session)
-    loads = problem.noise.load(_motions(problem, structure.model["elastic"]))
+    problem = structure.pulses.as_integrated()
+    loads = problem.noise.load(_motions(problem, elastic))
     loads /= problem.demand(problem.static[:, None] + problem.dynamic_response(loads)).max(
         axis=(1, 2)
     )[:, None, None]
+    verdict = _proved(structure, loads, session) or _replayed(structure, problem, loads, session)
+    if verdict.linear and elastic:
+        session.elastic_verdicts[key] = verdict.miss, verdict.response, verdict.method
+    return verdict
+
+
+def _proved(structure: Structure, loads: np.ndarray, session: Session) -> Verdict | None:
+    """A large model is spared the replays if it stays well within the tolerance in one short motion
+    that is harder on every member. That can acquit it, but never convict."""
+    if not structure.model["large"]:
+        return None
+    study, plan, excitation = structure.study, structure.plan, structure.study.excitation
+    job = ProofTest(
+        study.responses,
+        tuple(excitation.dof),
+        long_step(structure.model),
+        plan.algorithm or ACCELERATED,
+        excitation.dt,
+        (loads * np.array(excitation.scales)[:, None]).astype("f4"),
+        solver=plan.solver,
+    )
+    session.say("checking that the model stays linear")
+    (proof,) = session.runner.attempt([task(study, job)])
+    if isinstance(proof, Failure) or proof["nonlinear_members"]:
+        return None
+    # The motion goes as far each way, so one side must not hide what the other does.
+    problem = structure.problem
+    static, histories = problem.static[:, None], (proof["history"], proof["linear"])
+    sides = [
+        _miss(problem, *(static + side(own, 0) for own in histories))
+        for side in (np.maximum, np.minimum)
+    ]
+    misses = np.maximum(*sides)
+    verdict = _verdict(structure, float(misses.max()), study.names[misses.argmax()], "proof")
+    allowed = min(PROOF_SHARE * study.analysis.linearity_tolerance, MOST_IN_PROOF)
+    return verdict if verdict.effect <= allowed else None
+
+
+def _replayed(
+    structure: Structure, problem: FirstPassage, loads: np.ndarray, session: Session
+) -> Verdict:
+    study, large = structure.study, structure.model["large"]
     expected = problem.static[:, None] + problem.dynamic_response(loads)
     ends = np.minimum(
         problem.demand(expected).max(axis=1).argmax(axis=1) + PAST_PEAK, problem.steps
     )
     tasks = [
-        structure.shake(study, load[None, :, :end], structure.substeps, True)
+        structure.shake(study, load[None, :, :end], structure.plan.substeps, True)
         for load, end in zip(loads, ends)
     ]
-    values, misses = session.runner.map(tasks), np.zeros(problem.count)
-    for value, prediction, end in zip(values, expected, ends):
-        replayed, predicted = (
-            problem.demand(value["history"][0]),
-            problem.demand(prediction[:, :end]),
-        )
-        throughout = np.abs(value["history"][0] - prediction[:, :end]).max(
-            axis=1
-        ) / problem.margin.min(axis=0)
-        # A response that stays far from its limit would need a larger miss to matter.
-        matters = np.minimum(np.maximum(replayed, predicted).max(axis=1), 1)
-        miss = matters * np.maximum(
-            np.abs(replayed.max(axis=1) - predicted.max(axis=1)), HISTORY_WEIGHT * throughout
-        )
-        misses = np.maximum(misses, np.nan_to_num(miss, nan=np.inf, posinf=np.inf))
-    verdict = _verdict(structure, float(misses.max()), study.names[misses.argmax()])
-    if verdict.linear and structure.model["elastic"]:
-        session.elastic_verdicts[key] = verdict.miss, verdict.response
+    misses = np.zeros(problem.count)
+    # The first replay mostly settles it for a model that yields.
+    for part in (slice(1), slice(1, None)) if large else (slice(None),):
+        if large:
+            session.say(f"replaying {len(tasks[part])} failure(s) at full size")
+        values = session.runner.map(tasks[part])
+        for value, prediction, end in zip(values, expected[part], ends[part]):
+            misses = np.maximum(misses, _miss(problem, value["history"][0], prediction[:, :end]))
+        verdict = _verdict(structure, float(misses.max()), study.names[misses.argmax()], "replay")
+        if not verdict.linear:
+            break
     return verdict
 
 
-def _verdict(structure: Structure, miss: float, response: str) -> Verdict:
+def _miss(problem: FirstPassage, history: np.ndarray, prediction: np.ndarray) -> np.ndarray:
+    replayed, predicted = problem.demand(history), problem.demand(prediction)
+    throughout = np.abs(history - prediction).max(axis=1) / problem.margin.min(axis=0)
+    # A response that stays far from its limit would need a larger miss to matter.
+    matters = np.minimum(np.maximum(replayed, predicted).max(axis=1), 1)
+    miss = matters * np.maximum(
+        np.abs(replayed.max(axis=1) - predicted.max(axis=1)), HISTORY_WEIGHT * throughout
+    )
+    return np.nan_to_num(miss, nan=np.inf, posinf=np.inf)
+
+
+def _verdict(structure: Structure, miss: float, response: str, method: str) -> Verdict:
     # In the tail, d ln P / d ln β is about -β².
     effect = miss * float(np.clip(structure.problem.beta.min(), 2, 8)) ** 2
-    return Verdict(effect <= structure.study.analysis.linearity_tolerance, miss, effect, response)
+    linear = effect <= structure.study.analysis.linearity_tolerance
+    return Verdict(linear, miss, effect, response, method)
 
 
 def _motions(problem: FirstPassage, elastic: bool) -> np.ndarray:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from ...fem.jobs import Shake
+from ...fem.jobs import Shake, extremes_of
 from ...fem.outputs import TimeHistories
+from ...reliability.estimate import share_done
 from ...reliability.first_passage.limit_states import SIGNS
 from ...reliability.first_passage.probability import failure_samples
 from ...reliability.nonlinear import (
@@ -20,6 +21,7 @@ from ...reliability.nonlinear import (
     subset_estimate,
 )
 from ..errors import AnalysisError
+from ..execution.progress import duration
 from ..execution.runner import Failure, Task
 from ..execution.session import Session
 from ..results import (
@@ -34,7 +36,7 @@ from ..results import (
 )
 from ..study import FirstPassageStudy
 from .arrays import motion_arrays
-from .linear import coarse_step_warning
+from .peaks import unseen_peaks
 from .structure import Structure
 from .variants import realised
 
@@ -48,6 +50,7 @@ MAX_SUBSTEPS = 32  # every sampled run pays for these; the error that remains is
 TYPICAL_SLOPE = 12  # of log P against log demand, near P = 1e-4
 # A task has this many element-steps, or about a tenth of a second, and at most this many runs.
 TASK_WORK, TASK_RUNS = 40_000, 25
+NEARBY = 0.9  # the fraction of the limits from which the slope of P is read
 TRUSTED = 0.5  # the relative error up to which a point of the exceedance curve is shown
 
 
@@ -82,7 +85,7 @@ class YieldingModel:
         self.study, self.structure, self.session = study, structure, session
         self.target_cov = study.analysis.target_cov or DEFAULT_COV
         self.substeps, self.error, self.seconds, self.rescued = substeps or 1, np.nan, np.nan, 0
-        self.crash = ""
+        self.crash, self.unseen = "", 0.0
         if substeps is None:
             self._choose_step()
 
@@ -96,11 +99,17 @@ class YieldingModel:
 
         def log_peaks(substeps: int) -> tuple[np.ndarray, float]:
             self.substeps = substeps
-            value = self.analyse([self.structure.study], loads, False)
-            demand = self._demand(value, [self.structure.study]).max(axis=(1, 2))
-            peaks = np.log(np.clip(demand, 1e-9, MOST_DEMAND))
-            finished = value["completed"] == problem.steps
-            return np.where(finished, peaks, np.nan), value["seconds"] / len(loads)
+            value = self.analyse([self.structure.study], loads, history=True, between=True)
+            at_points = {**value, "extremes": extremes_of(self.study.responses, value["history"])}
+            between, peaks = (
+                self._log_peaks(cast(TimeHistories, own)) for own in (value, at_points)
+            )
+            if self.study.analysis.between_steps:
+                peaks = between
+            elif substeps > 1 and np.isfinite(peaks).any():
+                # The substeps themselves still miss 1 / substeps² of what the steps do.
+                self.unseen = float(np.nanmean(between - peaks)) / (1 - substeps**-2)
+            return peaks, value["seconds"] / len(loads)
 
         substeps = fixed or 1
         coarse, self.seconds = log_peaks(substeps)
@@ -117,16 +126,31 @@ class YieldingModel:
                 return
             substeps, coarse, self.seconds = 2 * substeps, fine, seconds
 
+    def _log_peaks(self, value: TimeHistories) -> np.ndarray:
+        """NaN for a run that did not finish."""
+        demand = self._demand(value, [self.structure.study]).max(axis=(1, 2))
+        finished = value["completed"] == self.structure.problem.steps
+        return np.where(finished, np.log(np.clip(demand, 1e-9, MOST_DEMAND)), np.nan)
+
     def analyse(
-        self, studies: Sequence[FirstPassageStudy], loads: np.ndarray, history: bool
+        self,
+        studies: Sequence[FirstPassageStudy],
+        loads: np.ndarray,
+        history: bool,
+        between: bool = False,
     ) -> TimeHistories:
         """The joined results of `loads`, all on one study or each on its own."""
+        between = between or self.study.analysis.between_steps
         # The size of a task depends on the model alone, so that a rerun asks for the same ones.
         work = loads.shape[2] * self.substeps * len(self.structure.model["elements"])
         size = int(np.clip(TASK_WORK / work, 1, TASK_RUNS)) if len(studies) == 1 else 1
         tasks = [
             self.structure.shake(
-                studies[start % len(studies)], loads[start : start + size], self.substeps, history
+                studies[start % len(studies)],
+                loads[start : start + size],
+                self.substeps,
+                history,
+                between,
             )
             for start in range(0, len(loads), size)
         ]
@@ -190,7 +214,7 @@ class YieldingModel:
         fewest, most = sampler.runs(self.target_cov)
         fewest, most = min(fewest, cap), min(max(most, 2 * fewest), cap)
         shortest, longest = (duration(runs * self.seconds / workers) for runs in (fewest, most))
-        self.session.progress(
+        self.session.runner.progress.remark(
             f"estimated cost: {round(fewest):,} to {round(most):,} FE runs "
             f"of {self.seconds:.2g} s, or {shortest} to {longest} on {workers} worker(s). "
             "analysis.max_runs caps it; Ctrl-C loses nothing"
@@ -206,6 +230,7 @@ class YieldingModel:
                 "analysis.max_runs leaves too few runs to sample with: "
                 f"{spent} went into choosing the route and the step"
             )
+        self.session.say("sampling with the model")
         return sampler.estimate(
             self,
             self.structure.problem,
@@ -214,12 +239,13 @@ class YieldingModel:
             max_runs=cap,
             seed=analysis.seed,
             report=lambda runs, cov: self.session.tick(
-                f"{runs:,} runs" + f", relative error {cov:.0%}" * bool(np.isfinite(cov))
+                f"{runs:,} runs" + f", relative error {cov:.0%}" * bool(np.isfinite(cov)),
+                share_done(cov, self.target_cov, runs / cap) if np.isfinite(cov) else None,
             ),
         )
 
     def solve(self, sampler: Sampler) -> Findings:
-        estimate, problem = self.estimate(sampler), self.structure.problem
+        estimate = self.estimate(sampler)
         if estimate.value == 0:
             raise AnalysisError(
                 f"none of {estimate.samples} runs gave a failure to count, "
@@ -242,8 +268,10 @@ class YieldingModel:
             )
         found += self.integration() + _exceedance(estimate)
         if self.study.peaks_only:
-            share = (estimate.by_response + 1e-300) / (estimate.by_response + 1e-300).sum()
-            found = found.warned(*coarse_step_warning(self.study.excitation, problem, share))
+            # With `between_steps`, what the substeps miss is part of the integration's error.
+            loss = -np.expm1(-_slope(estimate) * self.unseen)
+            points = self.substeps if self.study.analysis.between_steps else 1
+            found += unseen_peaks(self.study, found, float(loss), "trial runs", points)
         shown = not self.session.case and estimate.example[0].any()
         return found.with_arrays(**self._example_arrays(estimate)) if shown else found
 
@@ -274,6 +302,15 @@ class YieldingModel:
         return found
 
 
+def _slope(estimate: NonlinearEstimate) -> float:
+    """Of -ln P against the logarithm of the limits, just below them."""
+    near = np.abs(estimate.fractions - NEARBY).argmin()
+    fraction, value = estimate.fractions[near], estimate.exceedance[near]
+    if not (fraction < 1 and estimate.exceedance_error[near] < TRUSTED * value):
+        return TYPICAL_SLOPE
+    return max(float(np.log(estimate.value / value) / np.log(fraction)), 0.0)
+
+
 def _exceedance(estimate: NonlinearEstimate) -> Exceedance:
     value, error = estimate.exceedance, estimate.exceedance_error
     trusted = (value > 0) & (error < TRUSTED * value)
@@ -283,10 +320,3 @@ def _exceedance(estimate: NonlinearEstimate) -> Exceedance:
         error=error[trusted].tolist(),
     )
     return Exceedance(probability_by_limit=curve)
-
-
-def duration(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds > 1.5 * size:
-            return f"{seconds / size:.0f} {unit}"
-    return f"{seconds:.0f} s"

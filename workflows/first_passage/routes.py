@@ -8,15 +8,16 @@ from dataclasses import dataclass, replace
 
 from ..errors import AnalysisError
 from ..execution.session import Session
-from ..results import Conditioning, Findings, Integration, IntegrationStep, SelfCheck
+from ..results import ABSENT, Conditioning, Findings, Integration, IntegrationStep, SelfCheck
 from ..study import FirstPassageStudy
-from . import linear, nonlinear, uncertain
+from . import linear, nonlinear, peaks, uncertain
 from .arrays import model_arrays, spectrum_arrays
 from .inspection import model_facts
-from .linear import DEFAULT_COV
+from .linearising import linearise
 from .linearity import NotLinearError, Verdict, check_linearity
 from .nonlinear import Sampler, YieldingModel
-from .structure import Structure, linearise
+from .peaks import DEFAULT_COV
+from .structure import Structure
 from .telm import EquivalentSystem
 from .variants import at_means
 
@@ -45,7 +46,8 @@ class Route:
             return not (self.tries_linear(study) and check_linearity(structure, session).linear)
 
         tolerance = INTEGRATION_SHARE * min(study.analysis.target_cov or 1, DEFAULT_COV)
-        return linearise(at_means(study) if study.variables else study, session, tolerance, yields)
+        mean = at_means(study) if study.variables else study
+        return linearise(mean, session, tolerance, yields, bool(study.sensitivity))
 
     def leave_linear(self, study: FirstPassageStudy, verdict: Verdict, session: Session) -> None:
         """Say that the model is not linear, or raise if the route cannot go on."""
@@ -68,9 +70,8 @@ class Route:
         if verdict is not None:
             found += SelfCheck(self_check=verdict.replay)
         if found.headline.linear and verdict is not None:
-            step = IntegrationStep(substeps=structure.substeps, error=structure.error)
             found = found.warned(*_small_errors(study, structure, verdict))
-            found += Integration(integration=step)
+            found += _integration(structure)
         if session.case:
             return found
         spectrum = spectrum_arrays(structure.study.excitation)
@@ -86,7 +87,9 @@ class Route:
         verdict = check_linearity(structure, session)
         if verdict.linear:
             try:
-                return self.linear(study, structure, session), verdict
+                judged = peaks.as_asked(structure)
+                found = self.linear(study, judged, session)
+                return found + peaks.of_linear(judged, found), verdict
             except NotLinearError as error:  # at other values of the variables
                 verdict = error.verdict
         self.leave_linear(study, verdict, session)
@@ -128,6 +131,19 @@ class Route:
         return found
 
 
+def _integration(structure: Structure) -> Integration:
+    plan = structure.plan
+    step = IntegrationStep(
+        substeps=plan.substeps,
+        error=structure.error,
+        method="realisation" if plan.runs else "full run",
+        fe_steps=sum(value["impulse"].shape[1] for value in structure.pulses.values)
+        // len(structure.study.excitation.dof),
+        solver=plan.solver.system or ABSENT,
+    )
+    return Integration(integration=step)
+
+
 def _small_errors(study: FirstPassageStudy, structure: Structure, verdict: Verdict) -> list[str]:
     target, found = study.analysis.target_cov or DEFAULT_COV, []
     if verdict.effect > max(target, DEFAULT_COV):
@@ -137,7 +153,7 @@ def _small_errors(study: FirstPassageStudy, structure: Structure, verdict: Verdi
         )
     if structure.error > target:
         found.append(
-            f"At analysis.substeps = {structure.substeps}, "
+            f"At analysis.substeps = {structure.plan.substeps}, "
             f"the time integration may be {structure.error:.1%} off in probability."
         )
     return found

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...fem.outputs import Inspection
-from ...reliability.estimate import mean_and_error, shortfall
+from ...reliability.estimate import mean_and_error, share_done, shortfall
 from ...reliability.first_passage import FirstPassage, PassageGradient, passage_gradient
 from ...reliability.first_passage.gradient import gradient_through_beta
 from ..errors import AnalysisError, StudyError
@@ -16,7 +16,8 @@ from ..execution.session import Session
 from ..results import Findings, Gradient
 from ..study import FirstPassageStudy
 from .compounding import CHEAP_SCM, MAX_CSP, Compounding
-from .structure import Structure, problems
+from .pulses import PulsePlan
+from .structure import Structure, pulse_responses
 from .variants import value_of
 
 STEP = 1e-3  # of each parameter: well above the pulse responses' error, and still local
@@ -66,15 +67,23 @@ def perturbations(
     return found
 
 
+def plan_for(changes: Sequence[Perturbation], plan: PulsePlan) -> PulsePlan:
+    """A parameter that is zero may switch on a part, such as a damper, that long steps were never
+    tried on."""
+    return plan if all(change.value for change in changes) else plan.in_full()
+
+
 def pairs_of(
-    studies: Sequence[FirstPassageStudy], session: Session, substeps: int
+    studies: Sequence[FirstPassageStudy], session: Session, plan: PulsePlan, cut_short: bool = False
 ) -> list[tuple[FirstPassage, FirstPassage]]:
-    """The problems of studies that are listed low, high, low, high, ..."""
-    found = [problem for problem in problems(studies, session, substeps) if problem is not None]
-    if len(found) < len(studies):
-        raise AnalysisError(
-            "a small change of a parameter crosses a limit at rest, so P has no gradient here"
-        )
+    """The problems of studies that are listed low, high, low, high, ..., all by one plan."""
+    found = []
+    for own in pulse_responses(studies, session, plan):
+        if own.crossed_at_rest:
+            raise AnalysisError(
+                "a small change of a parameter crosses a limit at rest, so P has no gradient here"
+            )
+        found.append((own.cut_short() if cut_short else own).problem())
     return list(zip(found[::2], found[1::2]))
 
 
@@ -110,7 +119,8 @@ def linear_gradient(
     changes, target = perturbations(study, structure.model), study.sensitivity.target_cov
     session.say(f"differentiating for {len(changes)} parameter(s)")
     sides = [side for change in changes for side in (change.low, change.high)]
-    pairs = pairs_of(sides, session, structure.substeps)
+    plan = plan_for(changes, structure.plan)
+    pairs = pairs_of(sides, session, plan)
     steps = np.array([change.step for change in changes])
 
     def by_group(gradient: PassageGradient) -> np.ndarray:
@@ -119,13 +129,28 @@ def linear_gradient(
     def cov(gradient: PassageGradient) -> float:
         return relative_error(*mean_and_error(by_group(gradient)))
 
+    def enough(gradient: PassageGradient) -> bool:
+        error = cov(gradient)
+        session.tick(
+            f"sampling the gradient, relative error {error:.1%}", share_done(error, target)
+        )
+        return error <= target
+
+    session.say("sampling the gradient")
     sampled = passage_gradient(
-        problem,
-        study.analysis.seed,
-        enough=lambda own: cov(own) <= target,
-        max_batches=MOST_BATCHES,
+        problem, study.analysis.seed, enough=enough, max_batches=MOST_BATCHES
     )
-    values, errors = mean_and_error(by_group(sampled) * np.exp(sampled.log_scale) / steps)
+    moved = np.zeros(len(changes))
+    while plan.runs:  # a difference magnifies the error of short runs, so that is measured again
+        rough = [sampled.scaled_change(*own).mean() for own in pairs_of(sides, session, plan, True)]
+        mean = by_group(sampled).mean(axis=0)
+        if relative_error(mean, mean - rough) <= target:
+            moved = mean - rough
+            break
+        plan = plan.longer(study)
+        pairs = pairs_of(sides, session, plan)
+    values, errors = mean_and_error(by_group(sampled))
+    values, errors = np.array([values, np.hypot(errors, moved)]) * np.exp(sampled.log_scale) / steps
     section = gradient_section(changes, values, errors, "full", probability)
     warnings = [*shortfall(cov(sampled), ERROR_ALLOWANCE * target, "the gradient")]
     warnings += [

@@ -8,7 +8,6 @@ system. In the last two cases the full analysis of the optimum then corrects the
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -27,9 +26,10 @@ from ..study.design import SYSTEM
 from .inspection import inspect
 from .linearity import check_linearity
 from .nonlinear import YieldingModel
+from .peaks import as_asked
 from .routes import Route
 from .sensitivity import pairs_of
-from .structure import problems
+from .structure import Structure, long_enough, pulse_responses
 from .telm import EquivalentSystem
 from .variants import at_means, realised, starting_design, with_design
 
@@ -67,6 +67,8 @@ class Sizing(DesignProblem):
         self._equivalent: TailEquivalent | None = None
         if not route.tries_linear(study):
             self._yielding = YieldingModel(self._structure.study, self._structure, session)
+        else:
+            self._structure = as_asked(self._structure)
 
     @property
     def exact(self) -> bool:
@@ -104,19 +106,20 @@ class Sizing(DesignProblem):
 
     def _linearised(self, study: FirstPassageStudy) -> Linearised | None:
         """None if a limit is crossed at rest."""
-        (problem,) = problems([study], self.session, self._structure.substeps)
-        if problem is None:
+        plan = self._structure.plan
+        (pulses,) = pulse_responses([study], self.session, plan)
+        if pulses.crossed_at_rest:
             return None
+        structure = Structure.of(self._structure.model, long_enough(pulses, self.session))
         if self._yielding is None:
 
             def nearby(studies: Sequence[FirstPassageStudy]) -> list[Parts]:
-                pairs = pairs_of(studies, self.session, self._structure.substeps)
+                pairs = pairs_of(studies, self.session, structure.plan)
                 return [
                     self._parts(side, lambda number: [number]) for pair in pairs for side in pair
                 ]
 
-            return self._parts(problem, lambda number: [number]), nearby
-        structure = replace(self._structure, study=study, problem=problem)
+            return self._parts(structure.problem, lambda number: [number]), nearby
         model = YieldingModel(study, structure, self.session, self._yielding.substeps)
         found = EquivalentSystem(model, self._equivalent, capped=self._route.telm)
         self._equivalent = found.found
@@ -180,8 +183,12 @@ class Sizing(DesignProblem):
             return False
         structure = self._route.mean_structure(self._certain(design), self.session)
         verdict = check_linearity(structure, self.session)
-        if verdict.linear and structure.substeps <= self._structure.substeps:
-            return False
+        if verdict.linear:
+            structure, before = as_asked(structure), self._structure.plan
+            plan = structure.plan
+            finer = plan.substeps > before.substeps or plan.points > before.points
+            if not finer and plan.long_step >= before.long_step:
+                return False
         self._structure = structure
         if not verdict.linear:
             self._route.leave_linear(self._study, verdict, self.session)

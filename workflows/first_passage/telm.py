@@ -20,8 +20,8 @@ from ..results import Findings, ResponseRisk, Responses
 from ..study import FirstPassageStudy
 from .arrays import by_time_arrays, motion_arrays, passage_arrays
 from .compounding import Compounding
-from .linear import DEFAULT_COV, coarse_step_warning
 from .nonlinear import YieldingModel
+from .peaks import DEFAULT_COV, by_rice
 from .sensitivity import gradient_section, perturbations
 from .structure import problems
 
@@ -86,8 +86,8 @@ class EquivalentSystem:
             factors[row, column] -= facet.weight * change / (motion.slope * motion.beta)
         if not np.isfinite(factors).all():
             raise AnalysisError("a run for TELM's gradient did not converge")
-        substeps = self.model.structure.substeps
-        changed = zip(noises, problems(studies, self.model.session, substeps), factors)
+        plan = self.model.structure.plan
+        changed = zip(noises, problems(studies, self.model.session, plan), factors)
         return [self._adapted(noise, linear or self.linear, row) for noise, linear, row in changed]
 
     def _adapted(
@@ -119,8 +119,8 @@ class EquivalentSystem:
             for number, name in enumerate(self.study.names)
         }
         found = Findings.of(estimate, linear=False, method="telm") + Responses(responses=rows)
-        coarse = coarse_step_warning(self.study.excitation, self.system, estimate.share)
-        found = found.warned(CAUTION, *coarse) + self.model.integration()
+        found = found.warned(CAUTION)
+        found = found + by_rice(self.study, self.system, found) + self.model.integration()
         if session.case:
             return found
         found = found.with_arrays(**self._arrays(estimate))

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...reliability.estimate import mean_and_error, shortfall
+from ...reliability.estimate import mean_and_error, share_done, shortfall
 from ...reliability.first_passage import FirstPassage, passage_gradient, passage_probability
 from ...reliability.system import SobolIndices
 from ...reliability.uncertain import (
@@ -21,17 +21,19 @@ from ..execution.session import Session
 from ..results import AtTheMeans, Conditioning, Findings, ResponseRisk, Responses, Sobol, SobolTable
 from ..study import FirstPassageStudy
 from .arrays import passage_arrays
-from .linear import DEFAULT_COV, coarse_step_warning
+from .linearising import linearise
 from .linearity import NotLinearError, check_linearity
+from .peaks import DEFAULT_COV
 from .sensitivity import (
     ERROR_ALLOWANCE,
     Perturbation,
     gradient_section,
     pairs_of,
     perturbations,
+    plan_for,
     relative_error,
 )
-from .structure import Structure, linearise, problems
+from .structure import Structure, long_enough, problems, pulse_responses
 from .variants import realised
 
 MOST_STRUCTURES = 2000  # by default
@@ -100,15 +102,14 @@ class UncertainStructure:
             self._check(np.vstack([centre + axes, centre - axes]))
 
     def problems(self, u: np.ndarray) -> Iterator[FirstPassage | None]:
-        return problems(realised(self.study, u), self.session, self.mean.substeps)
+        return problems(realised(self.study, u), self.session, self.mean.plan)
 
     def _check(self, u: np.ndarray) -> None:
-        for study, problem in zip(realised(self.study, u), self.problems(u)):
-            if problem is not None:
-                verdict = check_linearity(
-                    Structure(study, self.mean.model, problem, self.mean.substeps, 0.0),
-                    self.session,
-                )
+        plan = replace(self.mean.plan, points=1)
+        for found in pulse_responses(realised(self.study, u), self.session, plan):
+            if not found.crossed_at_rest:
+                structure = Structure.of(self.mean.model, long_enough(found, self.session))
+                verdict = check_linearity(structure, self.session)
                 if not verdict.linear:
                     raise NotLinearError(verdict)
 
@@ -117,12 +118,14 @@ class UncertainStructure:
         cov = analysis.target_cov or DEFAULT_COV
         if sensitivity and sensitivity.given("target_cov"):  # the gradient inherits this error
             cov = min(cov, sensitivity.target_cov)
+        most = analysis.max_runs or MOST_STRUCTURES
         return total_probability(
             self.exploration,
             cov,
-            analysis.max_runs or MOST_STRUCTURES,
-            lambda runs, cov: self.session.tick(
-                f"{runs} structures analysed, relative error {cov:.1%}"
+            most,
+            lambda runs, error: self.session.tick(
+                f"{runs} structures analysed, relative error {error:.1%}",
+                share_done(error, cov, runs / most),
             ),
         )
 
@@ -143,12 +146,11 @@ class UncertainStructure:
         found = found + Conditioning(order=vector.order) + self._responses(total)
         if study.sensitivity and total is not None:
             found += self._gradient(total, found.headline.probability, study.sensitivity.target_cov)
-        coarse = coarse_step_warning(study.excitation, problem, nominal.share)
-        arrays = passage_arrays(problem, nominal, study.excitation.dt)
+        arrays = passage_arrays(problem, nominal, self.mean.dt)
         del arrays["probability_history"], arrays["probability_history_error"]  # the mean's
         if total is not None:
             arrays["probability_history"] = total.history
-        return found.warned(*self._step_warning(centre), *coarse).with_arrays(**arrays)
+        return found.warned(*self._step_warning(centre)).with_arrays(**arrays)
 
     def _responses(self, total: TotalEstimate | None) -> Responses:
         problem = self.mean.problem
@@ -188,9 +190,10 @@ class UncertainStructure:
     def _step_warning(self, centre: np.ndarray) -> list[str]:
         """The step was chosen at the means, and failure may come from stiffer structures."""
         (study,) = realised(self.study, centre[None])
-        if next(self.problems(centre[None])) is None:
+        # Long steps are exact at any stiffness, and each structure's runs have been checked.
+        if self.mean.plan.long_step or next(self.problems(centre[None])) is None:
             return []
-        fixed = study.with_values({"analysis.substeps": self.mean.substeps})
+        fixed = study.with_values({"analysis.substeps": self.mean.plan.substeps})
         error = linearise(fixed, self.session, 1.0).error
         if error <= (self.study.analysis.target_cov or DEFAULT_COV):
             return []
@@ -230,9 +233,14 @@ class UncertainStructure:
     ) -> np.ndarray:
         """d ln P / dθ of the structure at each row of `bases`; zero for one that fails at rest."""
         slopes = np.zeros((len(bases), len(changes)))
-        for row, problem in enumerate(self.problems(bases)):
-            if problem is None:
+        first_plan = plan_for(changes, self.mean.plan)
+        for row, found in enumerate(
+            pulse_responses(realised(self.study, bases), self.session, first_plan)
+        ):
+            if found.crossed_at_rest:
                 continue
+            found = long_enough(found, self.session)
+            problem = found.problem()
             ends = [side for change in changes for side in (change.low, change.high)]
             sides = [realised(side, bases[row : row + 1])[0] for side in ends]
             gradient = passage_gradient(problem, int(rng.integers(2**62)), batches=1, size=32)
@@ -240,6 +248,6 @@ class UncertainStructure:
             scale = np.exp(gradient.log_scale - own.log_value)
             slopes[row] = [
                 scale * gradient.scaled_change(*pair).mean() / change.step
-                for pair, change in zip(pairs_of(sides, self.session, self.mean.substeps), changes)
+                for pair, change in zip(pairs_of(sides, self.session, found.plan), changes)
             ]
         return slopes

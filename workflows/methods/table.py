@@ -43,9 +43,9 @@ def _first_passage(route: routes.Route, **entry: Any) -> None:
 
 
 _DESIGNS = {has.DESIGN, has.TARGETS}
-_CERTAIN = {has.SENSITIVITY, has.CSP_GRADIENT, *_DESIGNS}
+_CERTAIN = {has.SENSITIVITY, has.CSP_GRADIENT, has.BETWEEN_STEPS, *_DESIGNS}
 _UNCERTAIN = {has.VARIABLES, has.UNCERTAIN_SENSITIVITY}
-_SAMPLED = {has.VARIABLES, has.SENSITIVITY, has.NOT_A_PEAK, *_DESIGNS}
+_SAMPLED = {has.VARIABLES, has.SENSITIVITY, has.NOT_A_PEAK, has.BETWEEN_STEPS, *_DESIGNS}
 _LINEAR_SETTINGS = {
     "analysis.linearity_tolerance": ALWAYS,
     "analysis.sobol": [has.VARIABLES],
@@ -80,7 +80,7 @@ _first_passage(
     name="form",
     cost="about 30 FE runs a case",
     needs={has.VARIABLES},
-    supports={has.SENSITIVITY, has.UNCERTAIN_SENSITIVITY, has.DESIGN},
+    supports={has.SENSITIVITY, has.UNCERTAIN_SENSITIVITY, has.BETWEEN_STEPS, has.DESIGN},
     reads=_LINEAR_SETTINGS | {"analysis.max_runs": [has.SENSITIVITY]},
 )
 _first_passage(

@@ -10,6 +10,7 @@ from .headline import Headline, SampledCheck, SampledValue
 from .design import Optimisation, WallDesign
 from .first_passage import (
     AtTheMeans,
+    BetweenSteps,
     Exceedance,
     ExceedanceCurve,
     Integration,
@@ -21,6 +22,7 @@ from .first_passage import (
     ScriptStop,
     SelfCheck,
     UnfinishedRuns,
+    UnseenPeaks,
 )
 from .limit_states import Calls, Component, Components, Conditioning, OrderEffects, OrderRow
 from .sensitivities import Gradient, Sobol, SobolTable
@@ -34,6 +36,7 @@ from .result import Result
 __all__ = [
     "ABSENT",
     "AtTheMeans",
+    "BetweenSteps",
     "Calls",
     "Component",
     "Components",
@@ -65,6 +68,7 @@ __all__ = [
     "Sweep",
     "Table",
     "UnfinishedRuns",
+    "UnseenPeaks",
     "WallDesign",
     "plain_data",
 ]

@@ -29,12 +29,14 @@ class AtTheMeans(Section):
 @dataclass(frozen=True, kw_only=True)
 class Replay(Row):
     """`miss` is a fraction of the way to the limit of `response`, and `effect` what that would do
-    to the probability. Both are None if the replay did not converge."""
+    to the probability. Both are None if the replay did not converge. The `method` is "replay", or
+    "proof" for one short motion that strains every member as far."""
 
     linear: bool
     miss: float | None
     effect: float | None
     response: str
+    method: str = ABSENT
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +48,8 @@ class SelfCheck(Section):
     def facts(self) -> dict[str, str]:
         verdict, miss = "linear" if self.self_check.linear else "not linear", self.self_check.miss
         outcome = "did not converge" if miss is None else f"is {miss:.2%} off the linear prediction"
-        return {"Self-check": f"{verdict}: a full-size replay {outcome}"}
+        test = "proof motion" if self.self_check.method == "proof" else "replay"
+        return {"Self-check": f"{verdict}: a full-size {test} {outcome}"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,10 +110,17 @@ class ModelFacts(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class IntegrationStep(Row):
-    """`substeps` in each dt, and the relative `error` that they leave in the probability."""
+    """`substeps` in each dt, and the relative `error` that they leave in the probability.
+
+    Pulse responses come from so many `fe_steps` in each direction, by the `method` "full run" or
+    "realisation". `solver` is the one that proved quickest, if they were timed.
+    """
 
     substeps: int
     error: float | None
+    method: str = ABSENT
+    fe_steps: int = ABSENT
+    solver: str = ABSENT
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,9 +128,35 @@ class Integration(Section):
     integration: IntegrationStep
 
     def details(self) -> dict[str, str]:
-        error = self.integration.error
+        own, error = self.integration, self.integration.error
         effect = "" if error is None else f", error in P about {100 * error:.2g}%"
-        return {"Time integration": f"dt / {self.integration.substeps}{effect}"}
+        realised = own.method == "realisation"
+        how = f"realised from {own.fe_steps} steps" if realised else f"dt / {own.substeps}"
+        return {"Time integration": how + effect, **({"Solver": own.solver} if own.solver else {})}
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnseenPeaks(Row):
+    """The limits were checked at so many `points` in each dt, which stand for continuous time if
+    `checked`. `loss` is the share of the probability in continuous time that they miss, by the
+    `method` "rice", "sampling" or "trial runs"."""
+
+    checked: bool
+    points: int
+    loss: float
+    method: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class BetweenSteps(Section):
+    between_steps: UnseenPeaks
+
+    def facts(self) -> dict[str, str]:
+        own = self.between_steps
+        how = f"checked at {own.points} points a step" if own.checked else "not checked"
+        return {
+            "Between time points": f"{how}, which loses about {own.loss:.1%} of the probability"
+        }
 
 
 @dataclass(frozen=True, kw_only=True)

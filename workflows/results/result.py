@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 from .design import Optimisation
 from .findings import Findings, S
-from .first_passage import ExceedanceCurve, IntegrationStep, Replay, ResponseRisk, ScriptStop
+from .first_passage import (
+    ExceedanceCurve,
+    IntegrationStep,
+    Replay,
+    ResponseRisk,
+    ScriptStop,
+    UnseenPeaks,
+)
 from .formatting import plain_data
 from .headline import Headline, SampledValue
 from .limit_states import Component, OrderRow
@@ -79,6 +86,7 @@ class ResultKeys:
     script: ScriptStop
     static_load: dict[str, float]
     integration: IntegrationStep
+    between_steps: UnseenPeaks
     responses: dict[str, ResponseRisk]
     probability_by_limit: ExceedanceCurve
 

@@ -19,7 +19,7 @@ from ..errors import StudyError
 from ..execution.runner import Task
 from ..execution.session import Session, inspection_session
 from ..first_passage.inspection import inspect_script
-from ..first_passage.structure import linearise
+from ..first_passage.linearising import linearise
 from ..inputs.units import GRAVITY, LENGTHS
 from ..storage.writer import write_file
 from ..study import FirstPassageStudy

@@ -8,6 +8,7 @@ TARGETS = "design.targets"
 UNCERTAIN_SENSITIVITY = "[sensitivity] together with [variables]"
 CSP_GRADIENT = "sensitivity.method 'csp'"
 UNCERTAIN_CSP = "sensitivity.method 'csp' together with [variables]"
+BETWEEN_STEPS = "analysis.between_steps"
 NOT_A_PEAK = "a response that is not a peak"
 NOT_A_PEAK_GRADIENT = "[sensitivity] or [design] for a response that is not a peak"
 

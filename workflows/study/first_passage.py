@@ -133,6 +133,7 @@ class Analysis(Table):
     sobol: bool = True
     max_runs: Annotated[Whole, Field(ge=50)] | None = None
     substeps: Annotated[Count, Field(le=256)] | None = None
+    between_steps: bool = False
     linearity_tolerance: Annotated[Positive, Field(le=1)] = 0.03
     timeout: Positive | None = None
 
@@ -187,6 +188,7 @@ class FirstPassageStudy(StudyWithVariables):
             features.UNCERTAIN_SENSITIVITY: sensitivity and variables,
             features.CSP_GRADIENT: sensitivity and sensitivity.method == "csp" and not variables,
             features.UNCERTAIN_CSP: sensitivity and sensitivity.method == "csp" and variables,
+            features.BETWEEN_STEPS: self.analysis.between_steps,
             features.DESIGN: self.design,
             features.TARGETS: self.design and self.design.targets,
             features.NOT_A_PEAK: not self.peaks_only,

@@ -44,6 +44,13 @@ def best_step(history: list[dict[str, Any]], status: str) -> dict[str, Any]:
     )
 
 
+def _share_done(history: list[dict[str, Any]], most: int) -> float:
+    """The stages to come are taken to be as long as those so far."""
+    stage = history[-1]["stage"]
+    within = sum(step["stage"] == stage for step in history) / STAGES[stage][2]
+    return max((stage + within) / len(STAGES), len(history) / most)
+
+
 def continuation(problem: WallProblem, session: Session) -> tuple[list[dict[str, Any]], str]:
     """Each iteration's record, and the status. Stored iterations are not repeated."""
     study, optimiser = problem.study, MovingAsymptotes()
@@ -82,7 +89,8 @@ def continuation(problem: WallProblem, session: Session) -> tuple[list[dict[str,
         design = history[-1].pop("next_design").astype(float)
         session.tick(
             f"iteration {iteration + 1}: volume fraction {step['volume']:.3f}, probability "
-            f"{step['probability']:.3g}"
+            f"{step['probability']:.3g}",
+            _share_done(history, study.design.max_iterations),
         )
 
         here = [entry for entry in history if entry["stage"] == stage]
