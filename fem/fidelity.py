@@ -8,6 +8,7 @@ from .errors import ModelError
 from .geometry import dimension
 from .model import Model
 from .opensees import commands
+from .snapshot import aside
 from .solvers import use_solver
 from .state import Nodal, displacements, element_forces
 
@@ -78,7 +79,7 @@ def prove(model: Model, where: str) -> None:
     """Expects OpenSees to hold the live model, as its script left it at `where`."""
     live = Fingerprint.take(model, model.shaken and model.handler == model.ledger.handler)
     model.replay()
-    if difference := live.difference(Fingerprint.take(model)):
+    if difference := live.difference(aside(lambda: Fingerprint.take(model))):
         raise unfaithful(model, where, difference)
 
 

@@ -17,7 +17,8 @@ from .progress import spent
 from .recording.patterns import LATERAL_SHARE
 from .responses import Reader, Response
 from .ringing import damping_ratios
-from .state import displacements, reactions
+from .solvers import quickest_solver
+from .state import Nodal, displacements, reactions
 from .ties import grounded, supports
 
 # The share of its displacement by which a model may move as it comes to rest, unremarked.
@@ -44,13 +45,12 @@ def describe(model: Model, responses: Sequence[Response], dofs: Sequence[int]) -
     directions = sorted({*range(1, min(dimension(), freedoms) + 1), *dofs})
     load = _static_load(directions, forces)
     notes += _held_lateral_load(load, dofs) + _sudden_load(forces)
-    masses = _moving_masses(model, directions, dofs, notes)
+    masses, misshaken = model.at_rest(lambda: _moving_masses(model, directions, dofs))
+    notes += misshaken
     spent(STAGE_STEPS)
-    model.time_solvers()
-    modes = find_modes(model)
+    model.solver = model.at_rest(lambda: quickest_solver(model.handler))
+    modes = model.at_rest(lambda: find_modes(model))
     spent(STAGE_STEPS)
-    if model.modal_damping:
-        model.rebuild()
     ratios = damping_ratios(model, modes)
     damping = _kinds_of_damping(model)
     if ratios[0] is not None and ratios[0] < UNDAMPED and damping:
@@ -92,9 +92,9 @@ def _come_to_rest(model: Model) -> tuple[list[str], float]:
     """Rebuild the model, and say so if it is not where the script left it. Also gives the size of
     the forces that have acted."""
     model.replay()
-    model.hold_loads()
-    left, forces = displacements(), reactions().size
-    model.settle()
+    held: list[tuple[Nodal, float]] = []
+    model.come_to_rest(lambda: held.append((displacements(), reactions().size)))
+    ((left, forces),) = held
     gap = left.gap(displacements())
     if gap <= MOVED or model.loads.pending:
         return [], forces
@@ -138,9 +138,9 @@ def _sudden_load(scale: float) -> list[str]:
 
 
 def _moving_masses(
-    model: Model, directions: Sequence[int], dofs: Sequence[int], notes: list[str]
-) -> np.ndarray:
-    """(directions, nodes). Adds to `notes` where the ground does not shake the mass that it has."""
+    model: Model, directions: Sequence[int], dofs: Sequence[int]
+) -> tuple[np.ndarray, list[str]]:
+    """(directions, nodes). With notes where the ground does not shake the mass that it has."""
     ops = commands()
     free = ~np.array([np.isin(ops.getNodeTags(), supports(model.ledger, d)) for d in directions])
     masses = free * np.array([nodal_mass(dof) for dof in directions])
@@ -162,7 +162,7 @@ def _moving_masses(
                 f"{model.name} has no mass that can move in the shaken direction (dof {dof})"
             )
     shaken = free * np.array([shaken_mass(dof, model.free_tag + dof) for dof in directions])
-    excess = (shaken - masses).sum(axis=1) / heaviest
+    excess, notes = (shaken - masses).sum(axis=1) / heaviest, []
     if excess.max() > MISSHAKEN:
         notes.append(
             f"OpenSees {ops.version()} shakes {excess.max():.0%} of this model's mass twice as "
@@ -176,7 +176,7 @@ def _moving_masses(
             "here as in your own analyses, so the responses are too small. That mass is in "
             "elements: put it on the nodes."
         )
-    return masses
+    return masses, notes
 
 
 def _kinds_of_damping(model: Model) -> str:

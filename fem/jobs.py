@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -196,7 +197,8 @@ class Shake(Analysis[TimeHistories]):
         for motion in self.motions.astype(float):
             ground = {dof: between_points(own, points) for dof, own in zip(self.dofs, motion)}
             grid = self.dt / points, self.substeps // points
-            found.append(time_history(loaded, self.responses, ground, *grid, self.tolerance))
+            history = partial(time_history, loaded, self.responses, ground, *grid, self.tolerance)
+            found.append(loaded.at_rest(history))
         return self.summary(*zip(*found))
 
     def summary(self, histories: Sequence[np.ndarray], rescued: Sequence[int]) -> TimeHistories:

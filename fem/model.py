@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import suppress
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
+from . import snapshot
 from .errors import ModelError
 from .loads import Loads
 from .opensees import commands
 from .recording.command import MAKES_ELEMENTS, REWINDS, Command
 from .recording.ledger import Ledger
-from .solvers import Solver, quickest_solver, use_solver
+from .solvers import Solver, use_solver
 from .state import displacements, reactions, stop_moving
 from .ties import choose_handler
 
+Value = TypeVar("Value")
+
+MODAL = "modalDamping"
 # Settling goes on until a round moves the model by less than the first share of its displacement.
 # After the most rounds, the second will do: a tangent with a kink leaves some chatter.
 SETTLED, NEARLY_SETTLED, MOST_ROUNDS = 1e-4, 1e-2, 8
@@ -62,7 +67,7 @@ class Model:
         self.loads = Loads.of(self.ledger, shaken)
         self.handler, notes = choose_handler(self.ledger, shaken)
         self.notes, self.left_out = [*notes, *self.loads.notes], list(self.loads.left_out)
-        self.modal_damping = bool(self.named("modalDamping") or self.named("modalDampingQ"))
+        self.modal_damping = bool(self.named(MODAL) or self.named(f"{MODAL}Q"))
         self.solver = Solver()
         self._loaded: bool | None = None
 
@@ -104,36 +109,51 @@ class Model:
         used = [c for c in self.recorded if c.name in ("timeSeries", "pattern")]
         return 1 + max((int(tag) for command in used for tag in command.numbers(1)[:1]), default=0)
 
+    def at_rest(self, work: Callable[[], Value]) -> Value:
+        """The value of `work`, which finds the model rebuilt and may do anything to it."""
+        if not snapshot.holds((self, "at rest")):
+            self.rebuild()
+        return snapshot.aside(work)
+
     def rebuild(self) -> None:
         """Leave OpenSees holding the model in equilibrium at time zero, with no analysis."""
         self.replay()
+        self.come_to_rest()
+
+    def come_to_rest(self, when_held: Callable[[], None] = lambda: None) -> None:
+        """From where the script left it. `when_held` may read the model before it settles."""
+        began = time.perf_counter() - snapshot.release()
         self.hold_loads()
+        when_held()
         self.settle()
+        snapshot.hold((self, "at rest"), time.perf_counter() - began)
 
     def replay(self) -> None:
         """Leave OpenSees as the script did."""
-        ops = commands()
+        if snapshot.holds((self, "as left")):
+            return
+        snapshot.release()
+        ops, began = commands(), time.perf_counter()
         ops.wipe()
         for command in self.recorded:
             try:
-                command.repeat()
+                (self._quickest(command) if command.name == MODAL else command).repeat()
             except ops.OpenSeesError:
                 raise ModelError(
                     f"{self.name} cannot be rebuilt: OpenSees took `{command}` from the script, "
                     "and refuses it the second time"
                 ) from None
-        if self.modal_damping and self.large:
-            self._drop_modal_matrix()
+        snapshot.hold((self, "as left"), time.perf_counter() - began)
 
-    def _drop_modal_matrix(self) -> None:
+    def _quickest(self, modal: Command) -> Command:
         """Modal damping's matrix is dense, and takes far longer to form than all the rest. A sparse
         solver drops most of it anyway, and iterating gives the same answer without."""
-        last = [c for c in self.recorded if c.name.startswith("modalDamping") and not c.failed][-1]
-        with suppress(commands().OpenSeesError):
-            commands().modalDampingQ(*last.arguments)
+        dropped = self.large and not self.ledger.has_moved
+        return replace(modal, name=f"{MODAL}Q") if dropped else modal
 
     def hold_loads(self) -> None:
         """Take away the script's own shaking and motion, and freeze its other loads."""
+        snapshot.release()
         for command in reversed(self.ledger.initial_conditions):
             if command.name == "setNodeDisp":
                 commands().setNodeDisp(*command.arguments[:2], command.finding, "-commit")
@@ -143,14 +163,6 @@ class Model:
 
     def start_analysis(self) -> None:
         use_solver(self.handler, self.solver.system)
-
-    def time_solvers(self) -> None:
-        """Take the quickest from now on. Expects the model at rest, and leaves it so."""
-        before, self.solver = displacements(), quickest_solver(self.handler)
-        if before.gap(displacements()) > SETTLED:  # a load that acts only in transient steps
-            self.rebuild()
-        elif self.solver.system:
-            stop_moving()
 
     def settle(self) -> None:
         """Apply the loads that the script never did, and bring the model to equilibrium."""

@@ -34,7 +34,7 @@ class Mode:
 
 
 def find_modes(model: Model) -> list[Mode]:
-    """The lowest few. Expects the model rebuilt; with modal damping, it must be rebuilt again."""
+    """The lowest few. Expects the model at rest, and spoils its modal damping."""
     ops, size = commands(), displacements().values.size
     # ARPACK fails when asked for nearly as many modes as there are masses.
     counts = (MODES, 3, 1) if size > MEDIUM else (MODES,) if size > SMALL else ()

@@ -39,6 +39,10 @@ def spent(steps: int) -> None:
             count.report(count.steps)
 
 
+def so_far() -> int:
+    return _counts[-1].steps if _counts else 0
+
+
 def counted(steps: range) -> Iterable[int]:
     """Costs nothing unless someone is watching."""
     return _counting(steps) if _counts else steps

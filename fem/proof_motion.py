@@ -4,6 +4,7 @@ way, as any of several earthquakes would. A model that stays linear in it is lin
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -38,7 +39,9 @@ def proof_test(
     dt: float,
 ) -> Proof:
     """`motions` are at `dt`, of shape (motions, directions, time points)."""
-    runs = [_pulse_run(model, responses, dof, step, algorithm) for dof in dofs]
+    runs = [
+        model.at_rest(partial(_pulse_run, model, responses, dof, step, algorithm)) for dof in dofs
+    ]
     own, *members = (np.stack(kind, axis=-2) for kind in zip(*runs))
     sizes = np.abs(own).max(axis=(1, 2), keepdims=True)
     # With members to cover, the responses are among them or are sums of them.
@@ -50,14 +53,19 @@ def proof_test(
 
     if algorithm == ONE_SOLVE and not model.elastic_materials:
         algorithm = ITERATED  # a member's own force is right only once the step is in balance
-    shaken = Motion(model, responses, dict(zip(dofs, ground)), step, algorithm, ACCURACY)
-    history, *felt = _run(model, shaken)
-    return {
-        "history": history,
-        "linear": linear(own),
-        "overshoot": float(overshoot),
-        "nonlinear_members": _departing(model, felt, list(map(linear, members))) if members else 0,
-    }
+
+    def shaken() -> Proof:
+        motion = Motion(model, responses, dict(zip(dofs, ground)), step, algorithm, ACCURACY)
+        history, *felt = _run(model, motion)
+        departing = _departing(model, felt, list(map(linear, members))) if members else 0
+        return {
+            "history": history,
+            "linear": linear(own),
+            "overshoot": float(overshoot),
+            "nonlinear_members": departing,
+        }
+
+    return model.at_rest(shaken)
 
 
 def _run(model: Model, motion: Motion) -> list[np.ndarray]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from . import snapshot
 from .errors import ModelError, RefusedError
 from .fidelity import probe
 from .geometry import dimension, vertical_dof
@@ -155,11 +156,13 @@ def _unfrozen(recorded: list[Command], patterns: list[Pattern]) -> list[Command]
 
 def _at_rest(model: Model) -> tuple[Nodal, Nodal | None]:
     model.rebuild()
+    snapshot.release()
     return displacements(), probe(model)
 
 
 def _follow(model: Model) -> list[_Course]:
     """Replay the model, watching each stage."""
+    snapshot.release()
     commands().wipe()
     courses, done = [], 0
     for stage in model.ledger.stages:

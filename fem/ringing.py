@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .modes import Mode
 from .opensees import commands
 from .progress import counted
 from .small_motions import ACCELERATED, ITERATED, SMALL_VELOCITY, Algorithm, Stepper
-from .state import Nodal, displacements, set_everywhere, stop_moving
+from .state import Nodal, displacements, set_everywhere
 
 # Free vibration. A part that integrates itself, as a `damping` object does, needs short steps.
 STEPS_A_CYCLE, RINGING_STEPS = 16, 24
@@ -31,7 +32,7 @@ TOGETHER, SHARED_STEPS_A_CYCLE, SHARED_STEPS = 8, 5, 36
 
 def damping_ratios(model: Model, modes: Sequence[Mode]) -> list[float | None]:
     """Set the modes ringing, and read their decay. None where that is no damped wave, as at a kink.
-    Expects the model rebuilt, and leaves it at rest."""
+    OpenSees must hold the model."""
     groups: list[list[Mode]] = []
     sharing = model.large and not model.has_dampers
     for mode in modes:
@@ -39,18 +40,22 @@ def damping_ratios(model: Model, modes: Sequence[Mode]) -> list[float | None]:
             groups[-1].append(mode)
         else:
             groups.append([mode])
-    return [ratio for group in groups for ratio in _confirmed(model, group)]
+    ratios: list[float | None] = []
+    both_ways = not model.elastic_materials
+    for group in groups:
+        found = _measured(model, group, 1.0)
+        if both_ways and any(ratio is not None for ratio in found):
+            # Concrete loads and unloads along different slopes, which can pass for damping once.
+            found = list(map(_confirmed, found, _measured(model, group, -1.0)))
+            both_ways = not model.large or None in found
+        ratios += found
+    return ratios
 
 
-def _confirmed(model: Model, modes: Sequence[Mode]) -> list[float | None]:
-    ratios = _measured(model, modes, 1.0)
-    if model.elastic_materials or all(ratio is None for ratio in ratios):
-        return ratios
-    # Concrete loads and unloads along different slopes, which can pass for damping once.
-    return [
-        None if None in (ratio, again) or abs(again - ratio) > REPEATS * ratio + NOISE else again  # type: ignore[operator]
-        for ratio, again in zip(ratios, _measured(model, modes, -1.0))
-    ]
+def _confirmed(ratio: float | None, again: float | None) -> float | None:
+    if ratio is None or again is None:
+        return None
+    return again if abs(again - ratio) <= REPEATS * ratio + NOISE else None
 
 
 def _measured(model: Model, modes: Sequence[Mode], sign: float) -> list[float | None]:
@@ -61,10 +66,11 @@ def _measured(model: Model, modes: Sequence[Mode], sign: float) -> list[float | 
     step = float(np.sqrt(modes[0].period * modes[-1].period)) / a_cycle
     for algorithm in (ITERATED, ACCELERATED):
         with suppress(ModelError):
-            signals, converged = _ring(model, shapes, step, steps, algorithm)
+            signals, converged = model.at_rest(
+                partial(_ring, model, shapes, step, steps, algorithm)
+            )
             if converged:
                 return _ratios(signals, step)
-        model.rebuild()
     return [None] * len(modes)
 
 
@@ -83,15 +89,15 @@ def _ring(
     ops.analysis("Transient")
     for _ in counted(range(steps)):
         stepper()
+        if not stepper.converged:
+            break
         signals.append(weights @ (displacements() - rest).values.ravel())
-    stop_moving()
-    model.balance()
     return np.transpose(signals), stepper.converged
 
 
 def _ratios(signals: np.ndarray, step: float) -> list[float | None]:
-    """By the matrix pencil (Hua and Sarkar, 1990). The first steps feel the start, and a constant
-    is what an earlier mode left behind."""
+    """By the matrix pencil (Hua and Sarkar, 1990). The first step feels the start, and a constant
+    is what a kink has left."""
     signals = np.diff(signals[:, 1:])
     if not np.isfinite(signals).all() or not signals.any(axis=1).all():
         return [None] * len(signals)

@@ -83,7 +83,9 @@ class Script:
     def check(self) -> list[str]:
         """Prove the model faithful, and refuse it if a pushover leaves it in doubt. Returns what
         the user should know."""
-        model, notes = self._as_left, [*self.follower.recording.notes, *self.model.notes]
+        model = self._as_left
+        if not model.ledger.converged:  # its own failure says more than the proof's would
+            _ = self.model
         stop, again = self.follower.recording.stop, self.follower.run_to_stop()
         if difference := first_difference(stop.definition, again.ledger.definition()):
             raise RefusedError(
@@ -91,6 +93,7 @@ class Script:
                 "random numbers, or make them [variables]"
             )
         prove(model, str(stop.place))
+        notes = [*self.follower.recording.notes, *self.model.notes]
         doubtful = self.options.pushover != "drop" and not (
             model.elastic and model.ledger.converged
         )

@@ -8,6 +8,7 @@ the quick way is used only where it has been seen to agree with iterating.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from .transient import start_shaking
 Algorithm = tuple[str, ...]
 ONE_SOLVE, ITERATED = ("Linear", "-factorOnce"), ("ModifiedNewton", "-FactorOnce")
 ACCELERATED = ("KrylovNewton",)  # converges where the tangent is far off
+# A damper's wrong tangent gets no better by being formed again.
+_ONE_TANGENT_A_STEP = "-iterate", "noTangent", "-maxDim", 10
 
 # Of a model that may yield: small enough to stay on the tangent, and large enough to stand clear of
 # the static values' rounding.
@@ -47,7 +50,8 @@ class Stepper:
         self._iterates, self._tolerance = algorithm != ONE_SOLVE, 0.0
         self.converged = True
         commands().test("RelativeNormDispIncr", accuracy, MOST_ITERATIONS, _GO_ON)
-        commands().algorithm(*algorithm)
+        once = algorithm == ACCELERATED and model.large and model.has_dampers
+        commands().algorithm(*algorithm, *(_ONE_TANGENT_A_STEP if once else ()))
 
     def __call__(self) -> None:
         ops = commands()
@@ -62,9 +66,22 @@ class Stepper:
         self.converged &= bool(changes[-1] <= _NEARLY * self._tolerance)
 
 
+@dataclass(frozen=True)
+class _Trial:
+    values: np.ndarray
+    moved: Nodal
+    converged: bool
+
+    def agrees_with(self, other: _Trial) -> bool:
+        """A response that is only rounding differs too, which costs time and no accuracy."""
+        gaps = np.abs(self.values - other.values).max(axis=1)
+        close = gaps <= AGREEMENT * np.abs(other.values).max(axis=1)
+        return bool(close.all() and self.moved.gap(other.moved) <= AGREEMENT)
+
+
 class Motion:
-    """An analysis from rest. `ground` holds the acceleration at each step, by direction, and is
-    zero after that."""
+    """An analysis of a model that OpenSees holds at rest. `ground` is the acceleration at each
+    step, by direction, and is zero after that."""
 
     def __init__(
         self,
@@ -75,7 +92,6 @@ class Motion:
         how: Algorithm,
         accuracy: float = CONVERGED,
     ) -> None:
-        model.rebuild()
         self._reader, self._ground = Reader(model, responses), ground
         start_shaking(model, ground, step, how, "FixedNumIter", 1)
         self.stepper = Stepper(model, how, step, accuracy)
@@ -95,8 +111,9 @@ class Motion:
         ground = {dof: np.r_[values, np.zeros(steps)] for dof, values in self._ground.items()}
         return self._reader.combine(self._readings - self._at_rest, ground)
 
-    def trial(self) -> tuple[np.ndarray, Nodal]:
-        return self.run_to(TRIAL_STEPS), displacements() - self._start
+    def trial(self) -> _Trial:
+        values = self.run_to(TRIAL_STEPS)
+        return _Trial(values, displacements() - self._start, self.stepper.converged)
 
 
 class Pulse(Motion):
@@ -112,24 +129,16 @@ class Pulse(Motion):
         return super().run_to(steps, after_step) / self.size
 
 
-def _agree(first: tuple[np.ndarray, Nodal], second: tuple[np.ndarray, Nodal]) -> bool:
-    """A response that is only rounding differs too, which costs time and no accuracy."""
-    gaps, sizes = np.abs(first[0] - second[0]).max(axis=1), np.abs(second[0]).max(axis=1)
-    return bool((gaps <= AGREEMENT * sizes).all() and first[1].gap(second[1]) <= AGREEMENT)
+def _quickest_right(
+    model: Model, responses: Sequence[Response], dof: int, step: float
+) -> Algorithm:
+    def tried(how: Algorithm) -> _Trial:
+        return model.at_rest(lambda: Pulse(model, responses, dof, step, how).trial())
 
-
-def _quickest_right(model: Model, responses: Sequence[Response], dof: int, step: float) -> Pulse:
-    def begun(how: Algorithm) -> Pulse:
-        return Pulse(model, responses, dof, step, how)
-
-    pulse = begun(ITERATED)
-    iterated = pulse.trial()
-    if pulse.stepper.converged:
-        pulse = begun(ONE_SOLVE)
-        return pulse if _agree(pulse.trial(), iterated) else begun(ITERATED)
-    pulse = begun(ACCELERATED)
+    if (iterated := tried(ITERATED)).converged:
+        return ONE_SOLVE if tried(ONE_SOLVE).agrees_with(iterated) else ITERATED
     # With a kink at rest nothing need converge, and the tangent is as good a guide as any.
-    return pulse if np.isfinite(pulse.trial()[0]).all() else begun(ONE_SOLVE)
+    return ACCELERATED if np.isfinite(tried(ACCELERATED).values).all() else ONE_SOLVE
 
 
 def impulse_response(
@@ -143,16 +152,21 @@ def impulse_response(
     """The static values; and each response from the peak of a unit hat of half-width `step`, for
     `steps` steps or until it dies out. Unless told `how`, it finds the algorithm by trial."""
     given = model, responses, dof, step
-    pulse, done = Pulse(*given, how) if how else _quickest_right(*given), min(FIRST_LOOK, steps)
+    algorithm = how or _quickest_right(*given)
+    static, values = model.at_rest(lambda: _until_quiet(Pulse(*given, algorithm), steps))
+    if not np.isfinite(values).all():
+        raise ModelError(
+            f"{model.name} is a mechanism, or unstable: its response to a small pulse is not finite"
+        )
+    return static, values
+
+
+def _until_quiet(pulse: Pulse, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    done = min(FIRST_LOOK, steps)
     while True:
         values = pulse.run_to(done)
         size = np.abs(values)
         quiet = size[:, -done // 4 :].max(axis=1) <= DIED_OUT * size.max(axis=1)
         if done == steps or quiet.all():
-            break
+            return pulse.static, values
         done = min(int(1.2 * done), steps)
-    if not np.isfinite(values).all():
-        raise ModelError(
-            f"{model.name} is a mechanism, or unstable: its response to a small pulse is not finite"
-        )
-    return pulse.static, values

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
+from . import snapshot
 from .opensees import commands
 
 BAND_NODES = 120  # up to which a band solver is the quicker
@@ -36,6 +37,7 @@ def use_solver(handler: Sequence[object] | None, system: str | None = None) -> N
     """Begin a new analysis under a constraint `handler`. With None, keep the present analysis and
     its handler."""
     ops = commands()
+    snapshot.release()
     if handler is not None:
         ops.wipeAnalysis()
         ops.constraints(*handler)
@@ -45,11 +47,11 @@ def use_solver(handler: Sequence[object] | None, system: str | None = None) -> N
 
 
 def quickest_solver(handler: Sequence[object]) -> Solver:
-    """Expects the model at rest, and leaves it so: the steps that are timed have no load."""
+    """Expects the model at rest."""
     ops = commands()
     if len(ops.getNodeTags()) <= TIMED_NODES:
         return Solver()
-    start, times = ops.getTime(), dict[str, tuple[float, float]]()
+    times: dict[str, tuple[float, float]] = {}
     for system in (*SPARSE, BAND):
         if system != BAND or (times and _half_band() <= WIDEST_BAND):
             with suppress(ops.OpenSeesError):  # not every build has every solver
@@ -62,8 +64,6 @@ def quickest_solver(handler: Sequence[object]) -> Solver:
             (first, later), again = times[system], _timed(handler, system)
             times[system] = min(first, again[0]), min(later, again[1])
         best = _cheapest({system: times[system] for system in (SPARSE[0], best)})
-    ops.setTime(start)
-    ops.wipeAnalysis()
     first, later = times[best]
     # A clock that ticks more slowly than a step shows no time at all.
     return Solver(best, round(first / later) if later else 0)

@@ -102,8 +102,8 @@ def time_history(
     tolerance: float,
 ) -> tuple[np.ndarray, int]:
     """Responses at dt, 2 dt, ... by Newton iterations to an energy `tolerance`, and the number of
-    steps that had to be rescued. The history is cut short where no rescue converges."""
-    model.rebuild()
+    steps that had to be rescued. The history is cut short where no rescue converges.
+    Expects the model at rest."""
     reader, newton = Reader(model, responses), _Newton(model, tolerance, dt / substeps)
     newton.begin(model, ground, dt)
     advance, read, readings = newton.advance, reader.read, [reader.read()]

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import ctypes
 import os
 import pickle
 import shutil
-import signal
 import sys
 import tempfile
 import time
@@ -18,6 +16,7 @@ from ..errors import ModelError, RefusedError
 from ..opensees import commands
 from ..progress import reporting
 from ..script import Script
+from ..snapshot import die_with_parent
 from .sandbox import Outcome, Request
 from .workspace import Workspace
 
@@ -70,9 +69,7 @@ class Server:
 
 
 def main(scratch: str) -> None:
-    if sys.platform == "linux":
-        # Die with the parent even from inside OpenSees, where Python cannot notice.
-        ctypes.CDLL(None).prctl(1, signal.SIGKILL)
+    die_with_parent()
     # OpenSees writes to the C streams, so the messages move to descriptors of their own.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

@@ -17,6 +17,7 @@ from numbers import Real
 from types import ModuleType
 from typing import Any
 
+from .. import snapshot
 from ..errors import ModelError
 from ..isolation import sandbox
 from ..isolation.surroundings import python_text, swapped
@@ -78,6 +79,7 @@ class Execution:
             self._check_names(syntax.mark_constants(tree))
         else:
             marked = syntax.mark_entry(tree, self.entry)
+        snapshot.release()
         commands().wipe()
         commands().wipeReliability()
         with self._running(recorder), self._alone(), suppress(Stopped):
@@ -103,6 +105,7 @@ class Execution:
 
     @contextmanager
     def _running(self, listener: Listener) -> Iterator[None]:
+        snapshot.release()
         with self._reporting(listener), listening(listener), self.viewers.installed():
             yield
 

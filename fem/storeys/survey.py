@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .. import snapshot
 from ..jobs import Inspect, Job
 from ..opensees import commands
 from ..outputs import Inspection
@@ -60,6 +61,7 @@ class Survey(Job[Surveyed]):
     def run(self, loaded: tuple[Script, list[str]]) -> Surveyed:
         found, model = Inspect().run(loaded), loaded[0].model
         model.rebuild()
+        snapshot.release()
         ops, nodes = commands(), found["nodes"].tolist()
         axes = len(found["mass"])
         ops.reactions()

@@ -84,7 +84,8 @@ class Pool:
 
     def finished(self, outcome: Outcome) -> None:
         with self._lock:
-            self._typical = outcome.seconds
+            # A job that came alone, as an inspection does, says little about those that follow.
+            self._typical = outcome.seconds * (self.backlog > 1)
             self._queued_seconds += outcome.seconds * (self.backlog > 1)
 
     def submit(self, request: Request) -> Future[Outcome]:

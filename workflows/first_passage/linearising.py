@@ -17,7 +17,7 @@ from ..execution.session import Session
 from ..study import FirstPassageStudy
 from .inspection import inspect
 from .pulses import LADDER, PulsePlan, PulseResponses
-from .structure import Structure, difference, pulse_responses
+from .structure import Structure, difference, error_of_short_runs, pulse_responses
 
 MAX_SUBSTEPS = 64  # a response that needs more is not converging with the step
 MOTIONLESS = 1e9  # a β beyond this comes from rounding
@@ -54,11 +54,13 @@ def linearise(
     session.say("finding the pulse responses")
     trials = _Trials(study, model, session, tolerance * (FOR_GRADIENTS if differentiated else 1))
     structure, error = trials.long_enough(trials.first_plan()), np.inf
+    if (rough := trials.by_doubled_step(structure)) <= tolerance:
+        return replace(structure, error=rough)
     while not structure.plan.long_step:
-        # Elastic elements obey the trapezoidal rule exactly, so all that can be wrong is ringing
+        # Where the trapezoidal rule holds, as for elastic parts, all that can be wrong is ringing
         # that outlasts the analysis. Anything else may integrate itself, and needs a finer run.
         plan, before = structure.plan, error
-        finer = None if model["elastic"] else trials.long_enough(plan.halved())
+        finer = None if model["elastic"] or plan.trapezoidal else trials.long_enough(plan.halved())
         other = finer.problem if finer else structure.pulses.cut_short().problem()
         error = max(difference(structure.problem, other), structure.error)
         structure = replace(structure, error=error)
@@ -93,8 +95,9 @@ class _Trials:
         if not model["large"] or study.analysis.substeps:
             return full
         run = long_step(model), LADDER[0][0]
+        # A sparse solver never has all of modal damping in its tangent.
         for algorithm in (ITERATED,) if "modal" in model["damping"] else (ONE_SOLVE, ITERATED):
-            plan = replace(full, runs=(run,), long_step=True, algorithm=algorithm)
+            plan = replace(full, runs=(run,), trapezoidal=True, algorithm=algorithm)
             if plan.or_in_full(study) is plan and self._obeys_the_rule(plan):
                 return plan
         steps = max(round(FINE_PERIODS * model["periods"][0] / study.excitation.dt), run[1])
@@ -131,11 +134,21 @@ class _Trials:
             )
         return structure
 
+    def by_doubled_step(self, structure: Structure) -> float:
+        """The error of a short run at dt, from one that costs half as much and not double. That is
+        off by two to four times as much. Infinite for any other plan."""
+        plan = structure.plan
+        if plan.long_step or not plan.runs:
+            return np.inf
+        ((step, steps),) = plan.runs
+        coarse = self._at(replace(plan, runs=((2 * step, steps // 2),)))
+        return max(difference(structure.problem, coarse.problem) / 2, structure.error)
+
     def long_enough(self, plan: PulsePlan) -> Structure:
         """From `plan` or a longer one. Its error is that of the short runs, if it has any."""
         structure = self._at(plan)
         while structure.plan.runs:
-            error = difference(structure.problem, structure.pulses.cut_short().problem())
+            error = error_of_short_runs(structure.problem, structure.pulses)
             longer, following = structure.plan.longer(self.study), None
             if (
                 error <= self.tolerance

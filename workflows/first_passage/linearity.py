@@ -109,7 +109,9 @@ def _proved(structure: Structure, loads: np.ndarray, session: Session) -> Verdic
         _miss(problem, *(static + side(own, 0) for own in histories))
         for side in (np.maximum, np.minimum)
     ]
-    misses = np.maximum(*sides)
+    # No member has yielded, so what is left is smooth, and grows at least as the motion squared.
+    overshoot = np.abs(proof["linear"]).max(axis=1) / problem.margin.min(axis=0)
+    misses = np.maximum(*sides) / max(overshoot.max(), 1) ** 2
     verdict = _verdict(structure, float(misses.max()), study.names[misses.argmax()], "proof")
     allowed = min(PROOF_SHARE * study.analysis.linearity_tolerance, MOST_IN_PROOF)
     return verdict if verdict.effect <= allowed else None

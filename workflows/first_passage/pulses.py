@@ -24,8 +24,8 @@ from .inspection import task
 # ringing. A realisation gains digits with every few steps, so a deeper cut is a safe bound.
 KEPT_OF_FULL, KEPT_OF_SHORT = 0.85, 0.75
 # The steps of a long-stepped run and of its companion, as the error asks for more of them.
-LADDER = ((64,), (64, 48), (96, 96), (192, 192))
-SHORTER = 16  # the companion's step, in which the first's stiffest resolved modes are slow
+LADDER = ((64,), (64, 48), (96, 96), (192, 192), (288, 288))
+SHORTER = 8  # the companion's step: it then spreads out the modes of a building's upper floors
 # A response this much less likely to reach its limit than another may be only rounding. It is
 # fitted to that size, and not to its own.
 SLIGHT = 1e-4
@@ -36,19 +36,23 @@ class PulsePlan:
     """How a model's pulse responses are found, in each direction.
 
     With no `runs`, by one full analysis at dt / `substeps`. Otherwise they are realised from short
-    ones, each a step and a number of steps: at a `long_step` where the model obeys the trapezoidal
-    rule, and else at dt / `substeps`. The limits are checked at so many `points` in each dt.
+    ones, each a step and a number of steps: at a long step where the model has proved
+    `trapezoidal`, and else at dt / `substeps`. Limits are checked at so many `points` in each dt.
     """
 
     substeps: int = 1
     runs: tuple[tuple[float, int], ...] = ()
-    long_step: bool = False
+    trapezoidal: bool = False
     algorithm: Algorithm | None = None
     points: int = 1
     solver: Solver = field(default_factory=Solver)
 
     def in_full(self) -> PulsePlan:
-        return replace(self, runs=(), long_step=False, algorithm=None)
+        return replace(self, runs=())
+
+    @property
+    def long_step(self) -> bool:
+        return self.trapezoidal and bool(self.runs)
 
     def analyses(self, study: FirstPassageStudy) -> tuple[tuple[float, int], ...]:
         excitation = study.excitation

@@ -70,7 +70,9 @@ def perturbations(
 def plan_for(changes: Sequence[Perturbation], plan: PulsePlan) -> PulsePlan:
     """A parameter that is zero may switch on a part, such as a damper, that long steps were never
     tried on."""
-    return plan if all(change.value for change in changes) else plan.in_full()
+    return (
+        plan if all(change.value for change in changes) else replace(plan, runs=(), algorithm=None)
+    )
 
 
 def pairs_of(

@@ -187,7 +187,7 @@ class Sizing(DesignProblem):
             structure, before = as_asked(structure), self._structure.plan
             plan = structure.plan
             finer = plan.substeps > before.substeps or plan.points > before.points
-            if not finer and plan.long_step >= before.long_step:
+            if not finer and plan.trapezoidal >= before.trapezoidal:
                 return False
         self._structure = structure
         if not verdict.linear:

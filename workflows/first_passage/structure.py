@@ -23,6 +23,10 @@ UNINTERESTING_BETA = 8  # beyond it, the probability is of no interest to a perc
 # A response is watched if its β is under this many times the least. A change in its σ counts this
 # many times over, since a design may come to rest on it.
 WATCHED, SIGMA_WEIGHT = 5, 4
+# Close modes with little damping can be lumped into one by runs of two lengths alike. The two fits
+# then still differ in their waveforms. On frames and shells, σ's relative error was at most this
+# many times the square of that difference.
+LUMPED = 5
 VARIANT_ERROR = 0.003  # in P, that short runs may leave in a structure that they were not tried on
 
 
@@ -41,7 +45,7 @@ def pulse_responses(
 def long_enough(found: PulseResponses, session: Session) -> PulseResponses:
     """A plan suits the structure that it was made for. Another may need longer runs."""
     while found.plan.runs and not found.crossed_at_rest:
-        if difference(found.problem(1), found.cut_short().problem(1)) <= VARIANT_ERROR:
+        if error_of_short_runs(found.problem(1), found) <= VARIANT_ERROR:
             break
         (found,) = pulse_responses([found.study], session, found.plan.longer(found.study))
     return found
@@ -53,6 +57,19 @@ def problems(
     """Each study's problem, or None if a limit is crossed at rest."""
     for found in pulse_responses(studies, session, plan):
         yield None if found.crossed_at_rest else long_enough(found, session).problem()
+
+
+def error_of_short_runs(problem: FirstPassage, found: PulseResponses) -> float:
+    """In P, from fitting only their first steps. `problem` is theirs, at the time points."""
+    rough, beta = found.cut_short().problem(1), problem.beta.min(axis=(0, 2))
+    if not np.isfinite(beta.min()):
+        return 0.0
+    near = np.flatnonzero(beta < WATCHED * beta.min())
+    gap = FirstPassage(problem.noise, (problem.pulses - rough.pulses)[:, near], 1.0).sigma
+    in_sigma = LUMPED * (gap.max(axis=1) / problem.sigma[near].max(axis=1)) ** 2
+    share = np.exp((beta.min() ** 2 - beta[near] ** 2) / 2)
+    weight = np.maximum(share * min(beta.min(), UNINTERESTING_BETA) ** 2, SIGMA_WEIGHT)
+    return max(difference(problem, rough), float((weight * in_sigma).max()))
 
 
 def difference(first: FirstPassage, second: FirstPassage) -> float:
