@@ -25,7 +25,7 @@ WORKFLOWS = (
     "storage plots",
     "results study",
     "inputs",
-    "errors",
+    "errors deferred",
 )
 # Names may be added here, and never taken away.
 PUBLIC = {

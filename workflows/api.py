@@ -119,7 +119,7 @@ def run(
             pool.warm_up()
             # Its matrices are small, and threads that wait for each other make them far slower.
             stack.enter_context(threadpool_limits(1, "blas"))
-        reporter = stack.enter_context(closing(ReportProcess())) if report else None
+        reporter = stack.enter_context(closing(ReportProcess.take())) if report else None
         from .solving import solve, vet
 
         vet(study)

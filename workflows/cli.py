@@ -102,15 +102,13 @@ def _say(message: str) -> None:
 
 
 def _run(options: argparse.Namespace) -> int:
-    from .api import run
+    from .report.process import ReportProcess
 
-    result = run(
-        options.study,
-        options.out,
-        workers=options.workers,
-        scheduler=options.scheduler,
-        progress=True,
-    )
+    with ReportProcess.ahead():
+        from .api import run
+
+        where = {"workers": options.workers, "scheduler": options.scheduler}
+        result = run(options.study, options.out, **where, progress=True)
     print(json.dumps(result.to_dict()) if options.json else result)
     if options.json:
         for warning in result.warnings:
@@ -199,6 +197,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:  # the process is ours: sweeping for garbage slows imports and the exit
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
+        # OpenBLAS's idle threads would each spin for a tenth of a second, as 2^28 cycles.
+        os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -5,22 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from .design.loop import optimise
+from .deferred import deferred
 from .execution.session import Session
-from .first_passage import checking as first_passage
-from .limit_states import checking as limit_states
 from .methods import METHODS, method_of
 from .results import Findings
 from .study import Study
 from .study.features import DESIGN
 from .sweep import run_sweep, sweep_cases
-from .topology import solve as topology
 
 # By kind: load the model or the limit states, and say what was found, with no analysis.
 _CHECKS: dict[str, Callable[[Any, Session], dict[str, Any]]] = {
-    "first-passage": first_passage.check,
-    "reliability": limit_states.check,
-    "topology": topology.check,
+    "first-passage": deferred("first_passage.checking.check"),
+    "reliability": deferred("limit_states.checking.check"),
+    "topology": deferred("topology.solve.check"),
 }
 VETTED_CASES = 2000  # of a sweep, before it starts; any others are vetted in their turn
 
@@ -39,6 +36,8 @@ def solve(study: Study, session: Session) -> Findings:
         return run_sweep(study, session, solve, _CHECKS[study.kind])
     method = method_of(study)
     if DESIGN in study.features():
+        from .design.loop import optimise
+
         assert method.search is not None, "a method that supports [design] has a search"
         checker = METHODS[study.kind][method.checked_by or method.name]
         found = optimise(method.search(study, session, checker.solve))

@@ -23,6 +23,7 @@ from ..options import ScriptOptions
 from .source import Manifest, ModelSource
 
 MAX_JOBS = 400  # then the process is replaced, in case it leaks more than its memory shows
+MEMORY_JOBS = 10  # between two looks at its memory; a small study is over before the first
 MAX_GROWTH = 300_000_000  # OpenSees leaks; past this many bytes the process is replaced
 
 
@@ -162,7 +163,7 @@ class Sandbox:
 
     def _worn_out(self) -> bool:
         self._jobs += 1
-        if self._jobs % 10 == 1 and self._process is not None:
+        if self._jobs % MEMORY_JOBS == MEMORY_JOBS // 2 and self._process is not None:
             import psutil
 
             with suppress(psutil.Error):

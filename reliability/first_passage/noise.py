@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from numba import njit
+from scipy import fft
 
-from .load import LoadOperator, convolve, correlate
+from ..compiled import kernel
+from .load import LoadOperator, correlate
 from .threads import in_threads
 
 UNROLLED_STATES = 4  # for which the variance has a compiled kernel
+BLOCK = 512  # time points whose states fit the first-level cache
 HEAVY_WORK = 1e8  # multiplications, past which threads pay
 
 
@@ -54,13 +56,26 @@ class FilteredNoise(LoadOperator):
         while len(rows) < self.steps:
             rows, power = np.vstack([rows, rows @ power]), power @ power
         taps = rows[: self.steps] @ self.gain
-        return np.where(np.abs(taps) > 1e-20 * np.abs(taps).max(), taps, 0.0)  # no denormals
+        return np.where(
+            np.abs(taps) > 1e-17 * np.abs(taps).max(), taps, 0.0
+        )  # the rest is rounding
+
+    @cached_property
+    def _spectrum(self) -> tuple[int, np.ndarray]:
+        """The taps', over no more steps than they need: most filters soon forget."""
+        memory = np.flatnonzero(self.taps).max(initial=0) + 1
+        size = fft.next_fast_len(int(self.steps + memory), real=True)
+        return size, fft.rfft(self.taps, size)
+
+    def _filtered(self, values: np.ndarray) -> np.ndarray:
+        size, spectrum = self._spectrum
+        return fft.irfft(fft.rfft(values, size) * spectrum, size)[..., : self.steps]
 
     def load(self, variables: np.ndarray) -> np.ndarray:
-        return self.envelope * convolve(self.taps, variables)
+        return self.envelope * self._filtered(variables)
 
     def load_transposed(self, weights: np.ndarray) -> np.ndarray:
-        return correlate(self.taps, self.envelope * weights)
+        return self._filtered((self.envelope * weights)[..., ::-1])[..., ::-1]
 
     @property
     def coefficients(self) -> Mapping[str, np.ndarray]:
@@ -69,7 +84,7 @@ class FilteredNoise(LoadOperator):
     def linearised(
         self, variables: np.ndarray, weights: np.ndarray
     ) -> tuple[np.ndarray, Mapping[str, np.ndarray]]:
-        filtered, leading = convolve(self.taps, variables), tuple(range(variables.ndim - 1))
+        filtered, leading = self._filtered(variables), tuple(range(variables.ndim - 1))
         return filtered * self.envelope, {
             "taps": correlate(variables, weights * self.envelope).sum(axis=leading),
             "envelope": (weights * filtered).sum(axis=leading),
@@ -99,7 +114,11 @@ class FilteredNoise(LoadOperator):
         return (np.sqrt(variance) * row_size * load_size).reshape(pulses.shape)
 
 
-@njit(cache=True, fastmath=True, nogil=True)
+def load_kernel() -> None:
+    """Compile it, or read it from the cache, ahead of its first use."""
+    FilteredNoise(np.zeros((1, 1)), *np.ones((3, 1))).response_std(np.ones(1))
+
+
 def _variance(
     A: np.ndarray,
     b: np.ndarray,
@@ -110,33 +129,60 @@ def _variance(
 ) -> np.ndarray:
     """|a_k|^2 without storing a_k: run the filter's adjoint backwards, for a block of k at once."""
     count, steps = pulses.shape
-    block, tiny = 512, 1e-100  # `tiny` keeps the states clear of slow denormals
-    variance = np.zeros((count, steps + block))
-    padded = np.zeros(steps + 2 * block)
-    (a00, a01, a02, a03), (a10, a11, a12, a13) = A[0], A[1]
-    (a20, a21, a22, a23), (a30, a31, a32, a33) = A[2], A[3]
+    padded, variance = np.pad(pulses, ((0, 0), (BLOCK, BLOCK))), np.zeros((count, steps + BLOCK))
+    _adjoint(
+        tuple(A.ravel()),
+        tuple(b),
+        tuple(c),
+        envelope,
+        padded,
+        four,
+        *np.empty((4, BLOCK)),
+        variance,
+    )
+    return variance[:, :steps]
+
+
+@kernel
+def _adjoint(
+    A: tuple[float, ...],
+    b: tuple[float, ...],
+    c: tuple[float, ...],
+    envelope: np.ndarray,
+    padded: np.ndarray,
+    four: bool,
+    w: np.ndarray,
+    x: np.ndarray,
+    y: np.ndarray,
+    z: np.ndarray,
+    variance: np.ndarray,
+) -> None:
+    a00, a01, a02, a03, a10, a11, a12, a13, a20, a21, a22, a23, a30, a31, a32, a33 = A
     b0, b1, b2, b3 = b
-    for row in range(count):
-        padded[block : block + steps] = pulses[row]
-        for start in range(0, steps, block):
-            w, x, y, z = np.zeros(block), np.zeros(block), np.zeros(block), np.zeros(block)
-            total = np.zeros(block)
-            for i in range(min(start + block, steps) - 1, -1, -1):
-                pulse, scale = padded[block + start - i : 2 * block + start - i], envelope[i]
+    steps, tiny = len(envelope), 1e-100  # `tiny` keeps the states clear of slow denormals
+    for row in range(len(padded)):
+        for start in range(0, steps, BLOCK):
+            total = variance[row, start:]
+            for k in range(BLOCK):
+                w[k] = x[k] = y[k] = z[k] = 0.0
+            for i in range((start + BLOCK if start + BLOCK < steps else steps) - 1, -1, -1):
+                pulse, scale = padded[row, BLOCK + start - i :], envelope[i]
                 c0, c1, c2, c3 = c[0] * scale, c[1] * scale, c[2] * scale, c[3] * scale
                 if four:
-                    for k in range(block):
+                    for k in range(BLOCK):
                         h, p, q, r, s = pulse[k], w[k], x[k], y[k], z[k]
-                        w[k] = c0 * h + a00 * p + a10 * q + a20 * r + a30 * s + tiny
-                        x[k] = c1 * h + a01 * p + a11 * q + a21 * r + a31 * s + tiny
-                        y[k] = c2 * h + a02 * p + a12 * q + a22 * r + a32 * s + tiny
-                        z[k] = c3 * h + a03 * p + a13 * q + a23 * r + a33 * s + tiny
-                        total[k] += (b0 * w[k] + b1 * x[k] + b2 * y[k] + b3 * z[k]) ** 2
+                        first = c0 * h + a00 * p + a10 * q + a20 * r + a30 * s + tiny
+                        second = c1 * h + a01 * p + a11 * q + a21 * r + a31 * s + tiny
+                        third = c2 * h + a02 * p + a12 * q + a22 * r + a32 * s + tiny
+                        fourth = c3 * h + a03 * p + a13 * q + a23 * r + a33 * s + tiny
+                        w[k], x[k], y[k], z[k] = first, second, third, fourth
+                        part = b0 * first + b1 * second + b2 * third + b3 * fourth
+                        total[k] += part * part
                 else:
-                    for k in range(block):
+                    for k in range(BLOCK):
                         h, p, q = pulse[k], w[k], x[k]
-                        w[k] = c0 * h + a00 * p + a10 * q + tiny
-                        x[k] = c1 * h + a01 * p + a11 * q + tiny
-                        total[k] += (b0 * w[k] + b1 * x[k]) ** 2
-            variance[row, start : start + block] = total
-    return variance[:, :steps].copy()
+                        first = c0 * h + a00 * p + a10 * q + tiny
+                        second = c1 * h + a01 * p + a11 * q + tiny
+                        w[k], x[k] = first, second
+                        part = b0 * first + b1 * second
+                        total[k] += part * part

@@ -11,8 +11,8 @@ import threading
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from ..compiled import kernel
 from .limit_states import SIGNS, FirstPassage
 
 # Responses whose components add up to less than this, next to the likeliest one, are left out.
@@ -117,64 +117,85 @@ class Pairing:
         Returns the count, the step of the first crossing, and the response that crosses, each
         shaped like `shift`. Pairs that are not `wanted` count as safe.
         """
-        wanted = np.ones(shift.shape, bool) if wanted is None else np.ascontiguousarray(wanted)
-        count, step, response = _count(
-            free, rows, np.ascontiguousarray(shift, "f4"), wanted, self.bounds
-        )
+        wanted = np.ones(shift.shape, bool) if wanted is None else wanted
+        count, step, response = _counted(free, rows, shift, wanted, self.bounds)
         return count, np.minimum(step, self.problem.steps), response
 
 
-@njit(cache=True, fastmath=True, nogil=True)
-def _block_peaks(values: np.ndarray, response: int) -> np.ndarray:
+def load_kernel() -> None:
+    """Compile it, or read it from the cache, ahead of its first use."""
+    block = np.zeros((1, 1, 1, BLOCK), "f4")
+    _counted(block, block, np.zeros((1, 1)), np.ones((1, 1), bool), np.ones((2, 1), "f4"))
+
+
+def _counted(
+    free: np.ndarray, rows: np.ndarray, shift: np.ndarray, wanted: np.ndarray, bounds: np.ndarray
+) -> np.ndarray:
+    found = np.zeros((3, *shift.shape), np.int64)
+    found[1] = free.shape[2] * BLOCK
+    peaks = [np.empty(own.shape[:3], "f4") for own in (free, rows)]
+    for own, peak in zip((free, rows), peaks):
+        _block_peaks(own.reshape(-1, BLOCK).view(np.int32), peak.reshape(-1).view(np.int32))
+    pairs = np.ascontiguousarray(shift, "f4"), np.ascontiguousarray(wanted)
+    _count(free, rows, *peaks, *pairs, np.ascontiguousarray(bounds), np.zeros(shift.shape), *found)
+    return found
+
+
+@kernel
+def _block_peaks(bits: np.ndarray, peaks: np.ndarray) -> None:
     # With the sign bit cleared, floats compare as their bit patterns do. The compiler vectorises a
     # maximum of integers, but not one of floats.
-    bits = values.view(np.int32)
-    peaks = np.empty((values.shape[0], values.shape[2]), np.int32)
-    for sample in range(values.shape[0]):
-        for block in range(values.shape[2]):
-            peak = np.int32(0)
-            for t in range(BLOCK):
-                peak = max(peak, np.int32(bits[sample, response, block, t] & 0x7FFFFFFF))
-            peaks[sample, block] = peak
-    return peaks.view(np.float32)
+    for block in range(len(peaks)):
+        peak = np.int32(0)
+        for t in range(BLOCK):
+            size = np.int32(bits[block, t] & 0x7FFFFFFF)
+            peak = size if size > peak else peak
+        peaks[block] = peak
 
 
-@njit(cache=True, fastmath=True, nogil=True)
+@kernel
 def _count(
-    free: np.ndarray, rows: np.ndarray, shift: np.ndarray, wanted: np.ndarray, bounds: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    blocks = free.shape[2]
-    count = np.zeros(shift.shape, np.int64)
-    first_step = np.full(shift.shape, blocks * BLOCK, np.int64)
-    first_response = np.zeros(shift.shape, np.int64)
-    first_excess = np.zeros(shift.shape)
+    free: np.ndarray,
+    rows: np.ndarray,
+    free_peak: np.ndarray,
+    row_peak: np.ndarray,
+    shift: np.ndarray,
+    wanted: np.ndarray,
+    bounds: np.ndarray,
+    first_excess: np.ndarray,
+    count: np.ndarray,
+    first_step: np.ndarray,
+    first_response: np.ndarray,
+) -> None:
     for r in range(free.shape[1]):
         upper, lower = bounds[0, r], bounds[1, r]
-        nearest = min(upper, -lower) * np.float32(0.99999)
-        free_peak, row_peak = _block_peaks(free, r), _block_peaks(rows, r)
+        nearest = (upper if upper < -lower else -lower) * np.float32(0.99999)
         for k in range(shift.shape[0]):
             for b in range(shift.shape[1]):
                 if not wanted[k, b]:
                     continue
                 factor = shift[k, b]
-                for block in range(blocks):
+                for block in range(free.shape[2]):
                     # Most blocks cannot reach a limit even if both peaks were to add up.
-                    if free_peak[b, block] + abs(factor) * row_peak[k, block] < nearest:
+                    if free_peak[b, r, block] + abs(factor) * row_peak[k, r, block] < nearest:
                         continue
                     failed = np.int32(0)
                     for t in range(BLOCK):
                         value = free[b, r, block, t] + factor * rows[k, r, block, t]
                         failed = np.int32(failed + np.int32((value > upper) | (value < lower)))
                     count[k, b] += failed
-                    if failed == 0:
+                    if failed == 0 or block * BLOCK > first_step[k, b]:
                         continue
-                    for t in range(min(first_step[k, b] + 1 - block * BLOCK, BLOCK)):
+                    for t in range(BLOCK):
                         value = free[b, r, block, t] + factor * rows[k, r, block, t]
-                        excess, step = max(value - upper, lower - value), block * BLOCK + t
+                        excess, step = (
+                            value - upper if value > 0 else lower - value,
+                            block * BLOCK + t,
+                        )
                         if excess > 0:
                             # Within one step, the response furthest past its limit crossed first.
-                            if step < first_step[k, b] or excess > first_excess[k, b]:
+                            same = step == first_step[k, b] and excess > first_excess[k, b]
+                            if step < first_step[k, b] or same:
                                 first_step[k, b], first_response[k, b] = step, r
                                 first_excess[k, b] = excess
                             break
-    return count, first_step, first_response

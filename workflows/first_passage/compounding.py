@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...reliability.first_passage import FirstPassage
-from ...reliability.system import System
-from ...reliability.system.compounding import MAX_COMPONENTS
 from ..execution.session import Session
 from ..results import Findings, SampledCheck, SampledValue
 from ..study import FirstPassageStudy
+
+if TYPE_CHECKING:
+    from ...reliability.system import System
 
 # Counts of limit states. The cost grows as their cube: the first two take about a second, and so
 # are computed unasked. The third takes minutes.
@@ -47,6 +49,8 @@ class Compounding:
 
     def instead(self, found: Findings, study: FirstPassageStudy, session: Session) -> Findings:
         """The findings with SCM's value as the headline, and their own as its check."""
+        from ...reliability.system.compounding import MAX_COMPONENTS
+
         if (count := len(self.components)) > MAX_COMPONENTS:
             raise study.fault(
                 f"analysis.method 'scm' takes up to {MAX_COMPONENTS:,} limit states that matter, "

@@ -68,8 +68,12 @@ def _guided_runs(target_cov: float) -> tuple[float, float]:
     return 300 + 400 * max(scale, 1), 300 + 6000 * scale
 
 
-GUIDED = Sampler(guided_estimate, _guided_runs)
-SUBSET = Sampler(subset_estimate, lambda cov: (subset_cost(1e-2, cov), subset_cost(1e-5, cov)))
+SAMPLERS = {
+    "guided": Sampler(guided_estimate, _guided_runs),
+    "subset": Sampler(
+        subset_estimate, lambda cov: (subset_cost(1e-2, cov), subset_cost(1e-5, cov))
+    ),
+}
 
 
 class YieldingModel:

@@ -5,20 +5,21 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Literal
 
+from ...reliability.first_passage.kernels import load_kernels
+from ..deferred import deferred
 from ..errors import AnalysisError
 from ..execution.session import Session
 from ..results import ABSENT, Conditioning, Findings, Integration, IntegrationStep, SelfCheck
 from ..study import FirstPassageStudy
-from . import linear, nonlinear, peaks, uncertain
+from . import linear, peaks
 from .arrays import model_arrays, spectrum_arrays
 from .inspection import model_facts
 from .linearising import linearise
 from .linearity import NotLinearError, Verdict, check_linearity
-from .nonlinear import Sampler, YieldingModel
 from .peaks import DEFAULT_COV
 from .structure import Structure
-from .telm import EquivalentSystem
 from .variants import at_means
 
 INTEGRATION_SHARE = 0.2  # of the sampling error, that the time integration may add
@@ -34,7 +35,7 @@ class Route:
     """
 
     linear: Callable[[FirstPassageStudy, Structure, Session], Findings] | None = None
-    sampler: Sampler | None = None
+    sampler: Literal["guided", "subset"] | None = None
     telm: bool = False
     approximate: bool = False
 
@@ -61,6 +62,7 @@ class Route:
 
     def solve(self, study: FirstPassageStudy, session: Session) -> Findings:
         session.say("analysing the model")
+        load_kernels()
         structure = self.mean_structure(study, session)
         found, verdict = self._solve_linear(study, structure, session)
         if found is None:
@@ -98,6 +100,9 @@ class Route:
     def _solve_yielding(
         self, study: FirstPassageStudy, structure: Structure, session: Session
     ) -> Findings:
+        from .nonlinear import SAMPLERS, YieldingModel
+        from .telm import EquivalentSystem
+
         if study.sensitivity and study.variables:
             raise study.fault(
                 "[sensitivity] of a yielding model comes from TELM, which takes no [variables]"
@@ -113,7 +118,7 @@ class Route:
             found = equivalent.solve()
         else:
             assert self.sampler is not None
-            found = model.solve(self.sampler)
+            found = model.solve(SAMPLERS[self.sampler])
         if equivalent and study.sensitivity:
             found += equivalent.gradient(found.headline.probability)
         if study.variables:
@@ -161,14 +166,14 @@ def _small_errors(study: FirstPassageStudy, structure: Structure, verdict: Verdi
 
 def _by_sampling(study: FirstPassageStudy, structure: Structure, session: Session) -> Findings:
     if study.variables:
-        return uncertain.by_sampling(study, structure, session)
+        return deferred("first_passage.uncertain.by_sampling")(study, structure, session)
     return linear.by_sampling(study, structure, session)
 
 
 LINEAR = Route(_by_sampling)
 SCM = Route(linear.by_compounding, approximate=True)
-FORM = Route(uncertain.by_form, approximate=True)
-GUIDED = Route(sampler=nonlinear.GUIDED)
-SUBSET = Route(sampler=nonlinear.SUBSET)
+FORM = Route(deferred("first_passage.uncertain.by_form"), approximate=True)
+GUIDED = Route(sampler="guided")
+SUBSET = Route(sampler="subset")
 TELM = Route(telm=True)
-AUTO = replace(LINEAR, sampler=nonlinear.GUIDED)
+AUTO = replace(LINEAR, sampler="guided")

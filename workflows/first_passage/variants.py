@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...fem.outputs import Inspection
-from ..design.objective import Objective
 from ..errors import StudyError
 from ..study import FirstPassageStudy
+
+if TYPE_CHECKING:
+    from ..design.objective import Objective
 
 NOT_SMOOTH = ("excitation.dt", "excitation.duration")  # they change the number of steps
 _NOT_OF_ONE_STRUCTURE = ("variables", "dependence", "sensitivity", "design")

@@ -5,14 +5,11 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
+from ..deferred import deferred
 from ..first_passage import routes
-from ..first_passage.sizing import Sizing
-from ..limit_states import given, mean_value, sampling, solve
-from ..limit_states.design import LimitStateDesign
 from ..study import Study
 from ..study import features as has
 from ..study.table import chosen
-from ..topology import solve as topology
 from .method import ALWAYS, Method
 
 METHODS: dict[str, dict[str, Method]] = {}
@@ -38,7 +35,7 @@ def method_of(study: Study) -> Method:
 
 
 def _first_passage(route: routes.Route, **entry: Any) -> None:
-    search = partial(Sizing, route)
+    search = partial(deferred("first_passage.sizing.Sizing"), route)
     register(Method(kind="first-passage", solve=route.solve, search=search, **entry))
 
 
@@ -107,6 +104,7 @@ _first_passage(
 )
 
 _LIMIT_STATES = {has.SENSITIVITY, has.SOBOL, *_DESIGNS}
+_DESIGN_ON_FORM = deferred("limit_states.design.LimitStateDesign")
 _TIMED = {"analysis.timeout": ALWAYS}
 _SEARCHED = _TIMED | dict.fromkeys(
     ("analysis.design_points", "analysis.start", "analysis.max_iterations"), ALWAYS
@@ -118,8 +116,8 @@ for _method in (
         kind="reliability",
         name="form",
         cost="tens to hundreds of calls for each limit state",
-        solve=solve.by_form,
-        search=partial(LimitStateDesign, exact=True),
+        solve=deferred("limit_states.solve.by_form"),
+        search=partial(_DESIGN_ON_FORM, exact=True),
         supports=_LIMIT_STATES | {has.JOINT},
         reads=_SEARCHED | _COMBINED,
     ),
@@ -127,15 +125,15 @@ for _method in (
         kind="reliability",
         name="mvfosm",
         cost="two calls for each variable",
-        solve=mean_value.by_mvfosm,
+        solve=deferred("limit_states.mean_value.by_mvfosm"),
         reads=_TIMED | _COMBINED,
     ),
     Method(
         kind="reliability",
         name="sorm",
         cost="FORM's calls, and about the square of the number of variables",
-        solve=solve.by_sorm,
-        search=LimitStateDesign,
+        solve=deferred("limit_states.solve.by_sorm"),
+        search=_DESIGN_ON_FORM,
         supports=_LIMIT_STATES,
         reads=_SEARCHED | _COMBINED | {"analysis.sorm": ALWAYS, "analysis.curvatures": ALWAYS},
     ),
@@ -143,8 +141,10 @@ for _method in (
         kind="reliability",
         name="sampling",
         cost="thousands to millions of calls",
-        solve=sampling.by_sampling,
-        search=partial(LimitStateDesign, check_alone=sampling.sample_component),
+        solve=deferred("limit_states.sampling.by_sampling"),
+        search=partial(
+            _DESIGN_ON_FORM, check_alone=deferred("limit_states.sampling.sample_component")
+        ),
         supports=_LIMIT_STATES,
         reads=_SEARCHED
         | {"analysis.sampler": ALWAYS, "analysis.max_samples": ALWAYS}
@@ -154,7 +154,7 @@ for _method in (
         kind="reliability",
         name="components",
         cost="no calls: the components are linear already",
-        solve=given.solve_given,
+        solve=deferred("limit_states.given.solve_given"),
         needs={has.COMPONENTS},
         reads=_COMBINED,
     ),
@@ -162,7 +162,7 @@ for _method in (
         kind="topology",
         name="topology",
         cost="a few hundred iterations, of one factorisation each",
-        solve=topology.solve,
+        solve=deferred("topology.solve.solve"),
     ),
 ):
     register(_method)

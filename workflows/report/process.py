@@ -7,13 +7,33 @@ import os
 import pickle
 import subprocess
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
 
-from ..results import Result
+if TYPE_CHECKING:
+    from ..results import Result
 
 
 class ReportProcess:
+    _waiting: ClassVar[list[ReportProcess]] = []
+
+    @classmethod
+    @contextmanager
+    def ahead(cls) -> Iterator[None]:
+        """Start one for `take`, so that it loads while its parent does."""
+        with closing(cls()) as own:
+            cls._waiting.append(own)
+            try:
+                yield
+            finally:
+                cls._waiting.clear()
+
+    @classmethod
+    def take(cls) -> ReportProcess:
+        return cls._waiting.pop() if cls._waiting else cls()
+
     def __init__(self) -> None:
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
@@ -49,6 +69,7 @@ class ReportProcess:
 def _serve() -> None:
     gc.disable()  # the process is short-lived
     from ..plots.figures import new_axes, svg_address
+    from ..results import Result
     from .page import report_html
 
     svg_address(new_axes())
