@@ -24,7 +24,7 @@ WINDOW = 0.6  # the share of the run in a row of the Hankel matrix, which bounds
 RELOCATIONS, MOST_BLENDS = 4, 16
 _RANK = 1e-12  # the relative size below which least squares leaves a direction out
 _INFINITE = 1e-6  # within this of z = -1, the map back would only magnify rounding
-_REAL = 1e-7  # a pole's imaginary part up to this share is rounding
+_HAIR = 1e-6  # in z: too little to show in a response, and enough for least squares
 _SERIES = 1e-3  # of a pole times the step, below which the hat's weights cancel badly
 
 
@@ -133,12 +133,15 @@ def _poles(run: PulseRun) -> np.ndarray:
     basis = rows[: min(np.count_nonzero(strengths > FAINTEST * strengths[0]), width - 1)].T
     z = np.linalg.eigvals(np.linalg.lstsq(basis[:-1], basis[1:], rcond=None)[0]).astype(complex)
     z = np.where(np.abs(z + 1) < _INFINITE, _INFINITE - 1, z)
+    # A repeated pole, as at critical damping, is as good as two that are a hair apart.
+    repeats = np.tril(np.abs(z[:, None] - z) < _HAIR / 2, -1).sum(axis=1)
+    z = np.where(np.abs(z.imag) < _HAIR / 2, z.real + _HAIR * repeats, z)
     return _stable(2 / run.step * (z - 1) / (z + 1))
 
 
 def _stable(poles: np.ndarray) -> np.ndarray:
     """No structure at rest gains energy. Such a pole stands for faint ones, and is mirrored."""
-    return -np.abs(poles.real) + 1j * poles.imag * (np.abs(poles.imag) > _REAL * np.abs(poles))
+    return -np.abs(poles.real) + 1j * poles.imag
 
 
 def _least_squares(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:

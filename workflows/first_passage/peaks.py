@@ -69,10 +69,10 @@ def _of_probability(missed: float, found: Findings) -> float:
 
 
 def _weakening(crossings: Crossings, points: int) -> float:
-    """Noise that is held over a step, and then joined by straight lines, has sinc³ of its amplitude
-    at a frequency. Gives the factor on P."""
+    """The factor on P. Straight lines between samples keep sinc⁴ of the power at a frequency, and
+    the sampling folds some back: on Kanai–Tajimi motions, about sinc³ is left."""
     kept = np.sinc(np.minimum(crossings.angle * points, np.pi) / (2 * np.pi)) ** 3
-    return float(crossings.share @ np.exp(crossings.beta**2 / 2 * (1 - kept**2)))
+    return float(crossings.share @ np.exp(crossings.beta**2 / 2 * (1 - kept)))
 
 
 def unseen_peaks(
@@ -95,10 +95,12 @@ def unseen_peaks(
                 else cure + "."
             )
         )
-    if min(weakening, 1 / max(found.headline.probability, 1e-300)) > WEAKENED:
+    if 0 < (probability := found.headline.probability) < 1:  # a common failure gains less
+        weakening = -np.expm1(weakening * np.log1p(-probability)) / probability
+    if weakening > WEAKENED and probability < 1:
         warnings.append(
             f"At dt = {dt:g} the ground motion is weaker than its spectrum at the frequencies that "
-            f"matter. A much finer dt could raise the probability about {weakening:.2g} times more."
+            f"matter. A much finer dt could raise the probability about {float(f'{weakening:.2g}'):g} times."
         )
     row = UnseenPeaks(checked=checked, points=points, loss=loss, method=method)
     return Findings((BetweenSteps(between_steps=row),), tuple(warnings))
