@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import logsumexp, softmax
 
 ROUNDING = 1e-9  # a step meets its constraints and its bounds this well
 ACTIVE = 1e-7  # a constraint this near its limit may take a multiplier; well above `ROUNDING`
@@ -18,29 +17,45 @@ SLSQP_OPTIONS = {"ftol": 1e-13, "maxiter": 200}  # tight, since the model costs 
 class Branches:
     """A shortfall that is the soft maximum of several, as a series system's is of its parts'.
 
-    The soft maximum is log(sum of exp(sharpness * values)) / sharpness.
+    The soft maximum is log(sum of exp(sharpness * values)) / sharpness. With several rows of
+    values, such as sampled failures, each row's soft maximum moves by its own amount, and the
+    shortfall by log(weighted mean of exp(power * those amounts)) / power.
 
     Attributes
     ----------
-    values : ndarray of shape (branches,)
+    values : ndarray of shape (branches,) or (rows, branches)
         Each branch's shortfall.
     gradients : ndarray of shape (branches, variables)
         Their derivatives.
     sharpness : float
         The higher it is, the nearer the soft maximum lies to the largest value.
+    weights : ndarray of shape (rows,)
+        They add up to 1.
+    power : float
+        Of the mean.
     """
 
     values: np.ndarray
     gradients: np.ndarray
     sharpness: float
+    weights: np.ndarray = field(default_factory=lambda: np.ones(1))
+    power: float = 1.0
+
+    def _soft_maxima(self, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's, and the branches' shares in it."""
+        values = self.sharpness * (np.atleast_2d(self.values) + self.gradients @ step)
+        top = values.max(axis=1)
+        total = (shares := np.exp(values - top[:, None])).sum(axis=1)
+        return (top + np.log(total)) / self.sharpness, shares / total[:, None]
 
     def bend(self, step: np.ndarray) -> tuple[float, np.ndarray]:
-        """By how much the soft maximum and its gradient depart from a straight line."""
-        here = self.sharpness * self.values
-        there = self.sharpness * (self.values + self.gradients @ step)
-        slope = softmax(here) @ self.gradients
-        rise = (logsumexp(there) - logsumexp(here)) / self.sharpness
-        return float(rise - slope @ step), softmax(there) @ self.gradients - slope
+        """By how much the shortfall and its gradient depart from a straight line."""
+        (here, shares), (there, later) = self._soft_maxima(0 * step), self._soft_maxima(step)
+        slope = self.weights @ shares @ self.gradients
+        rises = self.power * (there - here)
+        moved = self.weights * np.exp(rises - rises.max())
+        rise = (rises.max() + np.log(moved.sum())) / self.power
+        return float(rise - slope @ step), moved / moved.sum() @ later @ self.gradients - slope
 
 
 class Scale:

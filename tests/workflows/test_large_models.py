@@ -117,7 +117,7 @@ def test_gradients_from_short_runs(tmp_path):
 
 def test_a_space_frame_in_two_directions_against_the_full_run(tmp_path):
     shaking = {"duration": 5.0, "envelope": {"shape": "gamma", "peak_time": 3.0, "power": 1.0}}
-    tables = {"design": None, "excitation": {**shaking, "pga": 0.4}}
+    tables = {"design": None, "excitation": {**shaking, "pga": 0.2}}
     analysis = {"target_cov": 0.03}
     short = solve(example("space_frame", tmp_path / "a", **tables, analysis=analysis))
     full = solve(

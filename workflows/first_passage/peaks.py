@@ -100,7 +100,8 @@ def unseen_peaks(
     if weakening > WEAKENED and probability < 1:
         warnings.append(
             f"At dt = {dt:g} the ground motion is weaker than its spectrum at the frequencies that "
-            f"matter. A much finer dt could raise the probability about {float(f'{weakening:.2g}'):g} times."
+            "matter. A much finer dt could raise the probability about "
+            f"{float(f'{weakening:.2g}'):g} times."
         )
     row = UnseenPeaks(checked=checked, points=points, loss=loss, method=method)
     return Findings((BetweenSteps(between_steps=row),), tuple(warnings))

@@ -13,8 +13,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ...reliability.first_passage import FirstPassage, passage_probability
+from ...reliability.first_passage.pairing import Pairing
+from ...reliability.first_passage.probability import failure_samples
 from ...reliability.first_passage.safety import Safety
 from ...reliability.nonlinear import TailEquivalent
+from ...reliability.normal import TINY
 from ...reliability.optimization import SIGMAS, Branches, Optimum, Slopes, Trial
 from ..design.loop import ACTIVE
 from ..design.objective import Objective
@@ -40,6 +43,9 @@ ACTIVE_BATCHES = 6  # for the gradient of a target that shapes the design
 LINEAR_NOISE, TELM_NOISE, WELL_WITHIN = 1e-4, 3e-3, -0.5
 # The least relative gain in the objective that each of those leaves visible.
 LINEAR_PRECISION, TELM_PRECISION = 5e-4, 1e-2
+BRANCH_SAMPLES = 256
+ROUNDED = 300  # a maximum of peaks is rounded over one part in this many, to keep it smooth
+CORRELATED = 3  # how much sharper the maximum is taken to be than for independent responses
 AIMS = (1e-250, 0.29)  # the probabilities within which ln β is a usable measure
 
 # The limit states that each target concerns. `Linearised` pairs them with a function that gives the
@@ -156,11 +162,7 @@ class Sizing(DesignProblem):
                     rates = np.array(
                         [_by_response(high) - _by_response(low) for low, high in pairs]
                     ).T
-                    # The system's log beta is taken as a soft minimum of its responses'. Its
-                    # sharpness would be beta^2 if they were independent, and is more as they are
-                    # correlated.
-                    sharpness = 3 * float(np.clip(parts[name].beta.min(), 3, 6)) ** 2
-                    branches[row] = Branches(_by_response(parts[name]), rates / steps, sharpness)
+                    branches[row] = _branches(safety[name], rates / steps, seed)
             return Slopes(cost_gradient, jacobian, branches)
 
         # A response that TELM finds too safe to solve for is well within its target.
@@ -227,6 +229,23 @@ class Sizing(DesignProblem):
                 own = passage_probability(parts[name], SEARCH_COV, self._study.analysis.seed).value
                 aim = ndtr(ndtri(own) + ndtri(target) - ndtri(value))
                 self._aims[name] = float(np.clip(aim, *AIMS))
+
+
+def _branches(safety: Safety, rates: np.ndarray, seed: int) -> Branches:
+    """How the shortfall bends as the responses grow at different `rates`.
+
+    A building's drifts go nearly together, so the system's β turns almost as sharply as the least
+    of theirs. In sampled failures, the order of the responses' peaks shows just how sharply.
+    """
+    problem = safety.problem
+    tail = float(np.clip(problem.beta.min(), 3, 6)) ** 2  # the slope of ln P against ln β
+    if safety.hopeless or problem.count == 1:
+        return Branches(_by_response(problem), rates, CORRELATED * tail)
+    count = Pairing(problem).affordable(BRANCH_SAMPLES)
+    variables, weights = failure_samples(problem, count, np.random.default_rng([seed, 7]))
+    peaks = [problem.demand(problem.response(own)).max(axis=1) for own in variables]
+    weights = weights / weights.sum() if weights.any() else np.full(count, 1 / count)
+    return Branches(np.log(np.maximum(peaks, TINY)), rates, ROUNDED, weights, tail)
 
 
 def _by_response(problem: FirstPassage) -> np.ndarray:
