@@ -29,7 +29,8 @@ SHAKING = {
     "dt": 0.02,
     "envelope": {"shape": "jennings", "rise": 2.0, "hold_until": 10.0, "decay": 0.5},
 }
-TOWER_PROBABILITY, TOWER_COV = 0.1139, 0.014  # by a long run that owes nothing to upcross
+# From a direct pulse run at dt / 4, and Au and Beck's sampler on dense matrices.
+TOWER_PROBABILITY, TOWER_COV = 0.1139, 0.014
 SHELL_STEPS = 20  # of the shell's history, from which the other 730 are extrapolated
 SIZES = {
     **{f"column{group}": [0.5, 1.4] for group in range(1, 6)},

@@ -116,7 +116,7 @@ table(
     ],
 )
 target("stage, times faster than dense", dense_seconds / stage_seconds, least=15)
-target("command, times faster than dense", dense_seconds / whole, least=5)
+target("command, times faster than dense", dense_seconds / whole, least=15)
 target("peak memory, MB", max(memory_trace(command(study))), most=1000)
 print(f"command, times faster than Monte Carlo (extrapolated): {monte_carlo / whole:.2g}")
 

@@ -2,11 +2,11 @@
 
 At any step h, the rule turns each pole s of a linear model into z = (2 + s h) / (2 - s h), exactly.
 So a short pulse run is a sum of powers of those z, and they can be read from it as the eigensystem
-realisation algorithm does (Juang and Pappa, 1985). Mapped back, they give the response at all
+realisation algorithm does. Mapped back, they give the response at all
 times. This needs no matrices, and assumes nothing about the damping.
 
 A long step crowds the stiff modes together near z = -1. A second run at a short step tells them
-apart, and vector fitting (Gustavsen and Semlyen, 1999) makes one set of poles suit both.
+apart, and vector fitting makes one set of poles suit both.
 """
 
 from __future__ import annotations

@@ -5,27 +5,26 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, TypeVar, cast
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from typing import Any
 
 _lock = threading.Lock()
 
 
-def kernel(function: Function) -> Function:
-    """For a function that only Python calls. It runs without the interpreter's lock.
+def kernel(function: Callable[..., None]) -> Callable[..., None]:
+    """For a function that only Python calls, and that fills arrays which it is given.
 
-    One that allocates nothing and calls nothing compiles several times faster.
+    That compiles several times faster than one that allocates. It runs without the interpreter's
+    lock.
     """
     compiled: list[Callable[..., Any]] = []
 
     @wraps(function)
-    def call(*arguments: Any) -> Any:
+    def call(*arguments: Any) -> None:
         with _lock:
             if not compiled:
                 from numba import njit
 
                 compiled.append(njit(cache=True, fastmath=True, nogil=True)(function))
-        return compiled[0](*arguments)
+        compiled[0](*arguments)
 
-    return cast(Function, call)
+    return call

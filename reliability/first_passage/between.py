@@ -16,8 +16,8 @@ from .probability import mixture_samples
 # Crossings are those of a level between these many standard deviations: below, a peak is not rare,
 # and above, the probability is of no interest to a percent.
 LEVELS = (1, 8)
-# The sampling of what is missed: batches of this many squared, for an error of about a tenth.
-BATCHES, SIDE = 6, 24
+# The sampling of what is missed: batches of this many squared, for an error of about 15%.
+BATCHES, SIDE = 10, 24
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,8 @@
 """Peaks between the time points, against the same motions integrated exactly on a fine grid."""
 
 import re
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -30,6 +32,7 @@ def peaks(tmp_path_factory):
     study = load_study(write_study(tmp_path_factory.mktemp("motions")))
     ground = finely(study.excitation.motion().sample(COUNT, seed=2))
 
+    @cache
     def of(k=2500.0):
         top, bottom, _ = cont2discrete(([1], [1, 5.0, k]), 0.02 / PARTS, "foh")
         size = np.abs(lfilter(top[0], bottom, ground))
@@ -123,6 +126,23 @@ def test_a_yielding_model_between_its_time_points(tmp_path):
     assert results[0].between_steps.loss == pytest.approx(
         1 - failed[0].sum() / failed[1].sum(), rel=0.6
     )
+
+
+@pytest.mark.parametrize("method", ["linear", "form", "scm"])
+def test_the_other_linear_routes_take_it_and_report(tmp_path, peaks, method):
+    """A stiffness that hardly varies leaves the probability as it is."""
+    certain = {"k": {"distribution": "lognormal", "mean": 2500.0, "std": 1.0}}
+    study = write_study(
+        tmp_path,
+        limit=LIMIT,
+        model={"parameters": {"k": 2500.0, "c": 5.0}},
+        analysis={"between_steps": True, "method": method, "target_cov": 0.03, "sobol": False},
+        **({} if method == "scm" else {"variables": certain}),
+    )
+    result = solve(study, report=True)
+    assert near(result.check if method == "scm" else result, peaks()[1] > LIMIT)
+    assert result.arrays["time"][-1] == pytest.approx(3.0)
+    assert "checked at" in Path(result.report).read_text(encoding="utf-8")
 
 
 def test_telm_refuses_it(tmp_path):
