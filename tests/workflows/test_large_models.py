@@ -251,9 +251,9 @@ def test_work_done_aside_leaves_the_state_and_passes_on_errors_and_crashes():
             snapshot.aside(lambda: 1 / 0)
         assert state == [1] and snapshot.holds("state")
         if not (watched := os.fork()):
-            snapshot.aside(lambda: os.kill(os.getpid(), signal.SIGUSR1))
+            snapshot.aside(lambda: os.kill(os.getpid(), signal.SIGKILL))
             os._exit(0)
-        assert os.waitstatus_to_exitcode(os.waitpid(watched, 0)[1]) == -signal.SIGUSR1
+        assert os.waitstatus_to_exitcode(os.waitpid(watched, 0)[1]) == -signal.SIGKILL
     finally:
         snapshot.release()
 
