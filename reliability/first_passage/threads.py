@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
+
+from ...cores import usable_cores
 
 Outcome = TypeVar("Outcome")
 
@@ -17,6 +18,5 @@ def in_threads(work: Callable[[int], Outcome], items: Iterable[int], heavy: bool
     """`work` on each item. The FFTs and the kernel release the interpreter's lock."""
     if not heavy:
         return [work(item) for item in items]
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with ThreadPoolExecutor(min(MOST_THREADS, cores or 1)) as pool:
+    with ThreadPoolExecutor(min(MOST_THREADS, usable_cores())) as pool:
         return list(pool.map(work, items))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import pickle
 import threading
 from collections.abc import Callable
@@ -10,6 +9,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
+from ...cores import usable_cores
 from ...fem.isolation.sandbox import Outcome, Request
 from . import clusters, worker
 
@@ -31,8 +31,7 @@ class Pool:
         cluster: Cluster | None = None,
     ) -> None:
         self._say, self._asked, self._batch = say, workers, cluster
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self._local_workers = workers or cores or 1
+        self._local_workers = workers or usable_cores()
         self._exit, self._lock = ExitStack(), threading.Lock()
         self._thread = ThreadPoolExecutor(1, "upcross-local")
         self._sandbox = self._thread.submit(worker.sandbox).result()

@@ -24,7 +24,7 @@ MOTIONLESS = 1e9  # a β beyond this comes from rounding
 STALLED = 1 / 3  # a second-order error falls to a quarter at each halving of the step
 STEPS_A_PERIOD = 10  # long steps, which spread a building's modes evenly around the unit circle
 # A model obeys the trapezoidal rule if a run at this share of the long step, and of this length, is
-# foretold to the third share. A damper that integrates itself misses by a hundred times as much.
+# foretold to the third share.
 OTHER_STEP, OTHER_STEPS, FORETOLD = 0.75, 20, 3e-5
 FINE_PERIODS = 4  # the length at first of a short run at dt, in the model's longest period
 # A finite difference magnifies what the short runs leave, so for gradients they must do this much

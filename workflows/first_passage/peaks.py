@@ -85,15 +85,12 @@ def unseen_peaks(
 ) -> Findings:
     dt, checked, warnings = study.excitation.dt, study.analysis.between_steps, []
     if loss > STANDARD_ERRORS * _cov(study, found):
-        cure = "analysis.between_steps = true checks them"
+        cure = "analysis.between_steps = true checks them."
+        if checked:
+            cure = f"No more than {points} points in each step can be checked."
         warnings.append(
             f"dt = {dt:g} is too coarse to see the response's peaks: roughly {100 * loss:.2g}% of "
-            "the probability in continuous time is lost to crossings between time points. "
-            + (
-                f"No more than {points} points in each step can be checked."
-                if checked
-                else cure + "."
-            )
+            "the probability in continuous time is lost to crossings between time points. " + cure
         )
     if 0 < (probability := found.headline.probability) < 1:  # a common failure gains less
         weakening = -np.expm1(weakening * np.log1p(-probability)) / probability
