@@ -80,6 +80,7 @@ def describe(model: Model, responses: Sequence[Response], dofs: Sequence[int]) -
         "damping": damping or "none",
         "damping_ratios": ratios,
         "elastic": model.elastic,
+        "elastic_materials": model.elastic_materials,
         "large": model.large,
         "solver": model.solver.system,
         "solves": model.solver.solves,

@@ -20,6 +20,7 @@ from .outputs import (
     Output,
     Proof,
     Sequel,
+    StationLayout,
     TimeHistories,
     Values,
 )
@@ -29,7 +30,8 @@ from .responses import Response
 from .script import Script
 from .small_motions import Algorithm, impulse_response
 from .solvers import Solver
-from .transient import between_points, time_history
+from .stations import Stations, find_stations
+from .transient import History, Shaking, Watch, between_points
 
 Gives = TypeVar("Gives", bound=Output, covariant=True)
 INSPECTION_STEPS = 8 * STAGE_STEPS  # half of them in ringing the modes
@@ -167,9 +169,24 @@ class ProofTest(Analysis[Proof]):
 
 
 @dataclass(frozen=True)
+class FindStations(Analysis[StationLayout]):
+    """The masses whose motion a guide is learned from."""
+
+    dofs: tuple[int, ...]
+
+    @property
+    def runs(self) -> int:
+        return 0
+
+    def run(self, loaded: Model) -> StationLayout:
+        return loaded.at_rest(partial(find_stations, loaded, self.dofs))
+
+
+@dataclass(frozen=True)
 class Shake(Analysis[TimeHistories]):
     """Newton analyses under `motions`, of shape (motions, directions, steps). The responses'
-    `history` is kept on request. With `between`, the extremes are those of all the substeps."""
+    `history` is kept on request, as is the motion of any `stations`. With `between`, the extremes
+    are those of all the substeps. With a `watch`, a run stops once its outcome is settled."""
 
     responses: tuple[Response, ...]
     dofs: tuple[int, ...]
@@ -179,6 +196,8 @@ class Shake(Analysis[TimeHistories]):
     motions: np.ndarray = field(repr=False)
     history: bool = False
     between: bool = False
+    watch: Watch | None = None
+    stations: Stations | None = field(default=None, repr=False)
 
     @property
     def runs(self) -> int:
@@ -193,28 +212,44 @@ class Shake(Analysis[TimeHistories]):
         return self.substeps if self.between else 1
 
     def run(self, loaded: Model) -> TimeHistories:
-        points, found = self._points, []
-        for motion in self.motions.astype(float):
-            ground = {dof: between_points(own, points) for dof, own in zip(self.dofs, motion)}
-            grid = self.dt / points, self.substeps // points
-            history = partial(time_history, loaded, self.responses, ground, *grid, self.tolerance)
-            found.append(loaded.at_rest(history))
-        return self.summary(*zip(*found))
+        motions = self.motions.astype(float)
+        return self.summary([loaded.at_rest(partial(self._one, loaded, own)) for own in motions])
 
-    def summary(self, histories: Sequence[np.ndarray], rescued: Sequence[int]) -> TimeHistories:
+    def _one(self, model: Model, motion: np.ndarray) -> History:
         points = self._points
-        history = np.full(
-            (len(histories), len(self.responses), self.motions.shape[2] * points), np.nan
-        )
-        for row, values in zip(history, histories):
-            row[:, : values.shape[1]] = values
+        ground = {dof: between_points(own, points) for dof, own in zip(self.dofs, motion)}
+        grid = self.dt / points, self.substeps // points, self.tolerance
+        return Shaking(model, self.responses, ground, *grid, self.watch, self.stations).run()
+
+    def unstarted(self) -> TimeHistories:
+        """The output of runs that stopped before their first step."""
+        return self.summary([History(np.zeros((len(self.responses), 0)))] * self.runs)
+
+    def summary(self, runs: Sequence[History]) -> TimeHistories:
+        points = self._points
+
+        def padded(parts: Sequence[np.ndarray | None], *shape: int) -> np.ndarray:
+            whole = np.full((len(runs), *shape, self.motions.shape[2] * points), np.nan)
+            for row, part in zip(whole, parts):
+                if part is not None:
+                    row[..., : part.shape[-1]] = part
+            return whole
+
+        history = padded([run.values for run in runs], len(self.responses))
         found: TimeHistories = {
             "extremes": extremes_of(self.responses, history),
-            "completed": np.array([values.shape[1] // points for values in histories]),
-            "rescued": np.array(rescued),
+            "completed": np.array([run.values.shape[1] // points for run in runs]),
+            "rescued": np.array([run.rescued for run in runs]),
+            "settled": np.array([run.settled for run in runs]),
+            "restless": np.array([run.restless for run in runs]),
+            "first": np.array([run.first for run in runs]),
         }
         if self.history:
             found["history"] = history[..., points - 1 :: points]
+        if self.stations:
+            motion = padded([run.motion for run in runs], 3, len(self.stations.weights))
+            with np.errstate(over="ignore"):  # a run that diverged
+                found["motion"] = motion[..., points - 1 :: points].astype("f4")
         return found
 
 

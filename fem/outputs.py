@@ -29,6 +29,7 @@ class Description(Output):
     damping: str
     damping_ratios: list[float | None]
     elastic: bool  # whether it is made only of parts known to be linear
+    elastic_materials: bool  # the same, but for its beams' geometry
     large: bool  # whether its steps are worth saving
     solver: str | None  # the quickest `system`, if they were timed
     solves: int  # iterations that take as long as a factorisation; 0 if not timed
@@ -72,7 +73,21 @@ class TimeHistories(Output):
     extremes: np.ndarray  # (runs, 2, responses): for the upper and the lower limit
     completed: np.ndarray  # (runs,): steps
     rescued: np.ndarray  # (runs,): steps that needed another algorithm
+    settled: np.ndarray  # (runs,): whether it ended early, far past a limit
+    restless: np.ndarray  # (runs,): whether its free vibration did not die down
+    first: np.ndarray  # (runs,): the response that crossed a limit first, if they were watched
     history: NotRequired[np.ndarray]  # (runs, responses, steps); NaN past the last completed
+    motion: NotRequired[np.ndarray]  # (runs, 3, stations, steps), likewise
+
+
+class StationLayout(Output):
+    freedoms: np.ndarray  # (freedoms, 2): each a node and a dof
+    weights: np.ndarray  # (stations, freedoms)
+    mass: np.ndarray  # (stations,)
+    dofs: np.ndarray  # (stations,)
+    sites: np.ndarray  # (stations,): the node in the middle of each
+    places: np.ndarray  # (stations, 3): its coordinates
+    links: np.ndarray  # (links, 2): stations, or -1 for the ground
 
 
 class Arguments(Output):

@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from .model import Model
+from .newton import Newton
 from .opensees import commands
 from .progress import counted
-from .responses import Reader, Response
+from .responses import RESIDUAL, Reader, Response
+from .stations import Stations
 
-MOST_ITERATIONS = 25  # in a step; one that needs more is better cut into parts
-WORTH_KEEPING = 3  # iterations that a factorisation must cost for an old one to be tried first
-LONGEST_TURN = 31  # steps of Newton's own method, before an old factorisation is tried again
-# Tried in turn on a step that does not converge: the algorithm, and into how many parts to cut it.
-RESCUES = (
-    (("Newton",), 4),
-    (("KrylovNewton",), 4),
-    (("NewtonLineSearch",), 16),
-    (("ModifiedNewton", "-initial"), 16),
-    (("KrylovNewton",), 128),
-)
+# In distances from rest to the limit. Nothing is reported of a response past this.
+FAR_PAST = 1.5
+LOOK_EVERY = 32  # steps; looking after each would cost a small model more than the step does
+# A residual value is the mean of the later half of the free vibration. It is taken once a period,
+# until three in a row agree to this share of the limit.
+AT_REST, AGREEING = 0.005, 3
+FREE_PERIODS = (2, 60)  # before the first of those means, and the most in all
+RUNAWAY = 100  # times its limit: a mean past this is that of a collapse, and will never stand still
 
 
 def start_shaking(
@@ -48,86 +48,138 @@ def start_shaking(
     ops.analysis("Transient")
 
 
-class _Newton:
-    """Advances an analysis by Newton iterations.
+@dataclass(frozen=True)
+class Watch:
+    """What a run is for: each response's lower and upper limit, and the model's longest period."""
 
-    Where a factorisation was measured to cost many iterations, the last one is kept for as long as
-    it converges in about that many. Each time that fails, Newton's own method gets a longer turn.
+    limits: tuple[tuple[float, float], ...]
+    period: float
+
+
+@dataclass(frozen=True)
+class History:
+    """One run. It is `settled` if it ended early, far past a limit, and `restless` if its free
+    vibration did not die down. `values` is (responses, steps), and `motion` that of the stations.
+    `first` is the response that crossed a limit first, or else came nearest."""
+
+    values: np.ndarray
+    rescued: int = 0
+    settled: bool = False
+    restless: bool = False
+    first: int = 0
+    motion: np.ndarray | None = None
+
+
+class Shaking:
+    """A Newton analysis to an energy `tolerance`, read at dt, 2 dt, ... Expects the model at rest.
+
+    With a `watch`, it stops once nothing more can be learned: when every response has crossed and
+    one is far past its limit. With one far past, a step that does not converge is a collapse, and
+    is not rescued.
     """
 
-    def __init__(self, model: Model, tolerance: float, step: float) -> None:
-        self._tolerance, self._step = tolerance, step
-        self._usual = "ModifiedNewton" if model.elastic else "Newton"
-        solves = model.solver.solves
-        self._patience = min(2 * solves, MOST_ITERATIONS) if solves >= WORTH_KEEPING else 0
-        self._turn = self._wait = 0
-        self._keeping = False
-        self.rescued = 0
+    def __init__(
+        self,
+        model: Model,
+        responses: Sequence[Response],
+        ground: Mapping[int, np.ndarray],
+        dt: float,
+        substeps: int,
+        tolerance: float,
+        watch: Watch | None = None,
+        stations: Stations | None = None,
+    ) -> None:
+        self._ground, self._dt, self._substeps = dict(ground), dt, substeps
+        self._watch, self._stations = watch, stations
+        self._reader = Reader(model, responses)
+        self._newton = Newton(model, tolerance, dt / substeps)
+        start_shaking(model, ground, dt, (self._newton.algorithm,), *self._newton.test)
+        self._readings, self._moves = [self._reader.read()], [stations.read()] if stations else []
+        self._static = self._reader.combine(self._readings)
+        self._peaks = np.array([response.reduction.throughout for response in responses])
+        self._residuals = np.array([response.reduction == RESIDUAL for response in responses])
+        self._reached, self._seen = np.zeros(len(responses)), 0
 
-    def begin(self, model: Model, ground: Mapping[int, np.ndarray], dt: float) -> None:
-        test = "EnergyIncr", self._tolerance, MOST_ITERATIONS
-        start_shaking(model, ground, dt, (self._usual,), *test)
+    def run(self) -> History:
+        steps = len(next(iter(self._ground.values())))
+        finished = self._advance(steps, self._stations)
+        values, restless = self._values(0), False
+        if finished and self._residuals.any():
+            rest, restless = self._come_to_rest()
+            values[self._residuals, -1] = rest
+        values = values[:, np.isfinite(values).all(axis=0).cumprod() > 0]
+        settled = values.shape[1] < steps and self._far_past()
+        motion = self._stations.combine(self._moves) if self._stations else None
+        return History(values, self._newton.rescued, settled, restless, self._first(values), motion)
 
-    def _use(self, keeping: bool) -> None:
-        ops, self._keeping = commands(), keeping
-        ops.test("EnergyIncr", self._tolerance, self._patience if keeping else MOST_ITERATIONS)
-        ops.algorithm(*(("ModifiedNewton", "-FactorOnce") if keeping else ("Newton",)))
+    def _advance(self, steps: int, stations: Stations | None = None) -> bool:
+        """False if it stopped short."""
+        newton, read, readings = self._newton, self._reader.read, self._readings
+        advance, substeps, dt = newton.advance, self._substeps, self._dt
+        for done in counted(range(len(readings), len(readings) + steps)):
+            end = done * dt
+            if not advance(substeps, end) and (self._far_past() or not newton.rescue(end)):
+                return False
+            readings.append(read())
+            if stations:
+                self._moves.append(stations.read())
+            if not done % LOOK_EVERY and self._far_past() and self._reached.min() >= 1:
+                return False
+        return True
 
-    def advance(self, steps: int, end: float) -> bool:
-        """To the time `end`. False if nothing converges."""
-        ops = commands()
-        if self._patience:
-            self._wait -= 1
-            if self._wait < 0 and not self._keeping:
-                self._use(keeping=True)
-        if ops.analyze(steps, self._step) == 0:
-            return True
-        if self._keeping:
-            self._turn = self._wait = min(2 * self._turn + 1, LONGEST_TURN)
-            self._use(keeping=False)
-            if ops.analyze(round((end - ops.getTime()) / self._step), self._step) == 0:
-                return True
-        self.rescued += 1
-        converged = _rescue(end, self._step, self._tolerance)
-        self._use(keeping=False)
-        return converged
+    def _values(self, start: int) -> np.ndarray:
+        """From the step after `start`."""
+        readings = np.reshape(self._readings[start + 1 :], (-1, len(self._readings[0])))
+        ground = {
+            dof: np.r_[own[start:], np.zeros(len(readings))] for dof, own in self._ground.items()
+        }
+        return self._reader.combine(readings, ground)
 
+    def _demand(self, values: np.ndarray) -> np.ndarray:
+        assert self._watch is not None
+        lower, upper = np.transpose(self._watch.limits)[:, :, None] - self._static
+        with np.errstate(all="ignore"):  # a limit may be at rest
+            return np.fmax((values - self._static) / lower, (values - self._static) / upper)
 
-def time_history(
-    model: Model,
-    responses: Sequence[Response],
-    ground: Mapping[int, np.ndarray],
-    dt: float,
-    substeps: int,
-    tolerance: float,
-) -> tuple[np.ndarray, int]:
-    """Responses at dt, 2 dt, ... by Newton iterations to an energy `tolerance`, and the number of
-    steps that had to be rescued. The history is cut short where no rescue converges.
-    Expects the model at rest."""
-    reader, newton = Reader(model, responses), _Newton(model, tolerance, dt / substeps)
-    newton.begin(model, ground, dt)
-    advance, read, readings = newton.advance, reader.read, [reader.read()]
-    for done in counted(range(1, len(next(iter(ground.values()))) + 1)):
-        if not advance(substeps, done * dt):
-            break
-        readings.append(read())
-    values = reader.combine(np.array(readings)[1:], dict(ground))
-    return values[:, np.isfinite(values).all(axis=0).cumprod() > 0], newton.rescued
+    def _first(self, values: np.ndarray) -> int:
+        if self._watch is None or len(values) == 1 or not values.size:
+            return 0
+        demand = np.nan_to_num(self._demand(values))
+        demand[~self._peaks, :-1] = 0
+        worst = demand.max(axis=0)
+        return int(demand[:, np.minimum(worst, 1).argmax()].argmax())
+
+    def _far_past(self) -> bool:
+        if self._watch is None:
+            return False
+        start, self._seen = self._seen, len(self._readings) - 1
+        if start < len(next(iter(self._ground.values()))):
+            new = np.fmax.reduce(self._demand(self._values(start)), axis=1, initial=0.0)
+            self._reached = np.where(self._peaks, np.fmax(self._reached, new), 0.0)
+        return bool(self._reached.max() >= FAR_PAST)
+
+    def _come_to_rest(self) -> tuple[np.ndarray, bool]:
+        """The residual values, and whether they were still moving. A windowed mean finds the rest
+        position long before the vibration about it is gone. NaN if a step did not converge."""
+        assert self._watch is not None, "a residual value needs a period and a limit"
+        start, cycle = len(self._readings) - 1, max(round(self._watch.period / self._dt), 4)
+        means: list[np.ndarray] = []
+        for periods in range(1, FREE_PERIODS[1] + 1):
+            if not self._advance(cycle):
+                return np.full(self._residuals.sum(), np.nan), False
+            if periods < FREE_PERIODS[0]:
+                continue
+            later = self._values(start + periods * cycle // 2)
+            window = np.hanning(later.shape[1] + 2)[1:-1]
+            means.append(later @ window / window.sum())
+            demand = self._demand(np.transpose(means[-AGREEING:]))[self._residuals]
+            still = len(means) >= AGREEING and np.ptp(demand, axis=1).max() <= AT_REST
+            if still or demand[:, -1].max() > RUNAWAY:
+                return means[-1][self._residuals], False
+        return means[-1][self._residuals], True
 
 
 def between_points(values: np.ndarray, points: int) -> np.ndarray:
     """A ground motion at so many times in each of its steps."""
     steps = np.arange(len(values) + 1)
     return np.interp(np.arange(1, len(values) * points + 1) / points, steps, np.r_[0, values])
-
-
-def _rescue(end: float, step: float, tolerance: float) -> bool:
-    ops = commands()
-    for algorithm, parts in RESCUES:
-        ops.test("EnergyIncr", tolerance, 200)
-        ops.algorithm(*algorithm)
-        remaining = end - ops.getTime()
-        count = max(round(parts * remaining / step), 1)
-        if ops.analyze(count, remaining / count) == 0:
-            return True
-    return False

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -65,6 +66,7 @@ class Splitting:
     dimension: int
     levels: tuple[float, ...]
     steps: tuple[float, ...]
+    precision: str = "f8"  # of the samples
 
     @classmethod
     def plan(
@@ -74,6 +76,7 @@ class Splitting:
         size: int,
         rng: np.random.Generator,
         max_levels: int = MAX_LEVELS,
+        precision: str = "f8",
     ) -> Splitting:
         """Choose the levels and step sizes by a pilot run of `size` samples a level.
 
@@ -81,7 +84,7 @@ class Splitting:
         """
         levels: list[float] = []
         steps: list[float] = []
-        population, step = _start(margin, dimension, size, rng), FIRST_STEP
+        population, step = _start(margin, (size, dimension), precision, rng), FIRST_STEP
         retries = 0
         while (level := float(np.quantile(population.margins, 1 / CHILDREN, method="lower"))) > 0:
             if len(levels) + retries == max_levels < MAX_LEVELS:
@@ -101,14 +104,15 @@ class Splitting:
             population, step = _grow(margin, seeds, level, step, rng, adapt=True)
             levels.append(level)
             steps.append(step)
-        return cls(margin, dimension, tuple(levels), tuple(steps))
+        return cls(margin, dimension, tuple(levels), tuple(steps), precision)
 
     def run(self, size: int, rng: np.random.Generator, budget: float = np.inf) -> list[Population]:
         """The population at each stage. One at stage i weighs `multiple` CHILDREN^-i / size.
 
         A population's size is random. Where it would outgrow `budget` evaluations of the margin, a
         random part goes on with more weight, which keeps the estimate unbiased."""
-        stages, left = [_start(self.margin, self.dimension, size, rng)], budget - size
+        stages = [_start(self.margin, (size, self.dimension), self.precision, rng)]
+        left = budget - size
         for number, (level, step) in enumerate(zip(self.levels, self.steps)):
             seeds, multiple = stages[-1].below(level), stages[-1].multiple
             # The seeds that this level can afford, if the levels to come share the budget evenly.
@@ -132,9 +136,11 @@ class Splitting:
         return self.weight * np.bincount(failed.roots, minlength=size), failed
 
 
-def _start(margin: Margin, dimension: int, size: int, rng: np.random.Generator) -> Population:
-    variables = rng.standard_normal((size, dimension))
-    return Population(variables, margin(variables), np.arange(size))
+def _start(
+    margin: Margin, shape: tuple[int, int], precision: Any, rng: np.random.Generator
+) -> Population:
+    variables = rng.standard_normal(shape, precision)
+    return Population(variables, margin(variables), np.arange(len(variables)))
 
 
 def _grow(
@@ -148,8 +154,8 @@ def _grow(
     """A chain of CHILDREN states from each seed, the seed included, that stays within `level`."""
     variables, margins = [seeds.variables], [seeds.margins]
     for _ in range(CHILDREN - 1):
-        noise = rng.standard_normal(seeds.variables.shape)
-        proposal = np.sqrt(1 - step**2) * variables[-1] + step * noise
+        noise = rng.standard_normal(seeds.variables.shape, seeds.variables.dtype)
+        proposal = float(np.sqrt(1 - step**2)) * variables[-1] + step * noise
         values = margin(proposal)
         accepted = values <= level
         variables.append(np.where(accepted[:, None], proposal, variables[-1]))

@@ -2,12 +2,13 @@
 signal to the values that its limits apply to. `types.py` has the table of them all."""
 
 from .reader import Reader
-from .reductions import FINAL, PEAK, Reduction
+from .reductions import FINAL, PEAK, RESIDUAL, Reduction
 from .types import RESPONSE_TYPES, Part, Response, ResponseType, Term
 
 __all__ = [
     "FINAL",
     "PEAK",
+    "RESIDUAL",
     "RESPONSE_TYPES",
     "Part",
     "Reader",

@@ -12,7 +12,7 @@ from ..errors import ModelError
 from ..model import Model
 from ..opensees import commands
 from ..ties import grounded, supports
-from .reductions import PEAK, Reduction
+from .reductions import PEAK, RESIDUAL, Reduction
 
 
 @dataclass(frozen=True)
@@ -155,6 +155,7 @@ def _reaction(nodes: tuple[int, ...], dof: int) -> float:
 
 RESPONSE_TYPES = {
     "drift": ResponseType(drift, needs=("nodes",), takes=("dof", "height")),
+    "residual-drift": ResponseType(drift, ("nodes",), ("dof", "height"), RESIDUAL),
     "displacement": ResponseType(displacement, needs=("node",), takes=("dof",)),
     "acceleration": ResponseType(acceleration, needs=("node",), takes=("dof", "relative")),
     "element": ResponseType(element, needs=("element", "quantity", "index")),

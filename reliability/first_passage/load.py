@@ -62,6 +62,16 @@ class LoadOperator(ABC):
             w, a weight on the load at each step. The result has the same shape.
         """
 
+    def rough_load(self, variables: np.ndarray) -> np.ndarray:
+        """`load` in single precision, which may be quicker.
+
+        Parameters
+        ----------
+        variables : array of shape (..., steps)
+            The standard normal v.
+        """
+        return self.load(variables.astype(float)).astype("f4")
+
     @cached_property
     def _columns(self) -> np.ndarray:
         """[variable, step]: the load when that variable alone is 1."""

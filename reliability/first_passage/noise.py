@@ -74,6 +74,19 @@ class FilteredNoise(LoadOperator):
     def load(self, variables: np.ndarray) -> np.ndarray:
         return self.envelope * self._filtered(variables)
 
+    def rough_load(self, variables: np.ndarray) -> np.ndarray:
+        variables, (size, spectrum) = variables.astype("f4", copy=False), self._rough_spectrum
+        if size:
+            variables = fft.irfft(fft.rfft(variables, size) * spectrum, size)[..., : self.steps]
+        return variables * (self.envelope * (1 if size else self.taps[0])).astype("f4")
+
+    @cached_property
+    def _rough_spectrum(self) -> tuple[int, np.ndarray]:
+        """As `_spectrum`, of the taps that single precision shows. White noise has no size."""
+        memory = np.flatnonzero(np.abs(self.taps) >= 1e-5 * np.abs(self.taps).max()).max()
+        size = fft.next_fast_len(int(self.steps + memory), real=True)
+        return size * bool(memory), fft.rfft(self.taps, size).astype("c8")
+
     def load_transposed(self, weights: np.ndarray) -> np.ndarray:
         return self._filtered((self.envelope * weights)[..., ::-1])[..., ::-1]
 

@@ -8,12 +8,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..estimate import Estimate, check_target
-from ..first_passage import FirstPassage
-from .runs import Peaks, Simulate
+from .runs import Peaks, Simulate, Subject
 
 LEAST_FAILURES = 100  # with fewer, uneven weights make the error bar too small too often
 FRACTIONS = np.arange(1, 31) / 20  # of the limits, where the peak distribution is given
 CURVE = slice(2, 2 + len(FRACTIONS))  # their columns in `outcomes`
+
+
+@dataclass(frozen=True)
+class Guidance:
+    """What the guide was, and its `scores` beside the model's `demands` in the same runs."""
+
+    name: str
+    scores: np.ndarray
+    demands: np.ndarray
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +42,10 @@ class NonlinearEstimate(Estimate):
         The probability with every limit moved to each fraction, and its standard error.
     example : tuple of two ndarrays
         The run that failed most narrowly: its load's variables, and the others.
+    shares : ndarray of shape (responses,), or None
+        Of the failures, those in which each response crosses first.
+    guidance : Guidance or None
+        The guide against the model, if one was used.
     """
 
     value_if_survived: float
@@ -44,34 +56,36 @@ class NonlinearEstimate(Estimate):
     exceedance: np.ndarray
     exceedance_error: np.ndarray
     example: tuple[np.ndarray, np.ndarray]
+    shares: np.ndarray | None = None
+    guidance: Guidance | None = None
 
 
 class Tally:
-    """Runs the model, and sums independent estimates of everything that is reported."""
+    """Runs the model, and sums independent estimates of everything that is reported.
+
+    `report` is called before and after any runs, with how many are about to be made. `need` is how
+    many the target seems to take in all, once that is known.
+    """
 
     def __init__(
-        self,
-        simulate: Simulate,
-        linear: FirstPassage,
-        others: int,
-        target_cov: float,
-        max_runs: int,
-        report: Callable[[int, float], None],
+        self, simulate: Simulate, subject: Subject, target_cov: float, max_runs: int
     ) -> None:
         check_target(target_cov)
-        self._simulate, self._report = simulate, report
-        self.shape, self.others = (linear.directions, linear.steps), others
-        self.dimension = linear.directions * linear.steps + others
+        self._simulate, self.subject = simulate, subject
+        self.report: Callable[[int], None] = lambda coming: None
         self.target_cov, self.max_runs = target_cov, max_runs
         self.runs = self.unfinished = 0
         self.notes: tuple[str, ...] = ()
-        self.columns = CURVE.stop + linear.count
+        self.columns = CURVE.stop + 2 * subject.linear.count
         self.start_over()
 
     def start_over(self) -> None:
-        self.count = self.failures = 0
-        self._sums = np.zeros((2, self.columns))
-        self._example, self._example_demand = np.zeros(self.dimension), np.inf
+        self.count = self.failures = self.need = 0
+        self.least_failures, self.unchecked = LEAST_FAILURES, False
+        # With a root's weight w, its row x and its correction d: the sums of w and w², and those of
+        # w x, w² x, w² x² and w² x d, with d itself as a last column.
+        self._weights, self._sums = np.zeros(2), np.zeros((4, self.columns + 1))
+        self._example, self._example_demand = np.zeros(self.subject.dimension), np.inf
 
     @property
     def left(self) -> int:
@@ -79,56 +93,78 @@ class Tally:
 
     @property
     def probability(self) -> float:
-        return float(self._sums[0, 0] / max(self.count, 1))
+        return float(self._results()[0][0]) if self.failures else 0.0
 
     @property
     def cov(self) -> float:
         if not self.probability:
             return np.inf
-        return float(np.hypot(self._errors()[0] / self.probability, 1 / self.runs))
+        return float(np.hypot(self._results()[1][0] / self.probability, 1 / self.runs))
 
     @property
     def done(self) -> bool:
-        return self.cov <= self.target_cov and self.failures >= LEAST_FAILURES
-
-    def split(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Points as the load's variables and the others."""
-        loads = self.dimension - self.others
-        return points[..., :loads].reshape(*points.shape[:-1], *self.shape), points[..., loads:]
+        checked = self.failures >= self.least_failures and not self.unchecked
+        return checked and self.cov <= self.target_cov
 
     def run(self, points: np.ndarray, history: bool = False) -> Peaks:
-        peaks = self._simulate(*self.split(points), history)
+        self.report(len(points))
+        peaks = self._simulate(*self.subject.split(points.astype(float)), history)
+        self.note(points, peaks)
+        return peaks
+
+    def note(self, points: np.ndarray, peaks: Peaks) -> None:
+        """Count runs that have been made."""
         self.runs += len(points)
         self.unfinished += int(peaks.unfinished.sum())
         demand = peaks.demand.max(axis=(1, 2))
         failed = np.where(demand >= 1, demand, np.inf)
         if failed.min() < self._example_demand:
             self._example, self._example_demand = points[failed.argmin()], failed.min()
-        self._report(self.runs, self.cov)
-        return peaks
+        self.report(0)
 
-    def add(self, rows: np.ndarray, failures: int) -> None:
-        """`rows` are independent estimates of the `outcomes`' means."""
-        self._sums += rows.sum(axis=0), (rows**2).sum(axis=0)
+    def add(
+        self,
+        rows: np.ndarray,
+        failures: int,
+        corrected: np.ndarray | None = None,
+        weight: float = 1.0,
+    ) -> None:
+        """`rows` are independent estimates of the `outcomes`' means, each with this `weight`.
+        `corrected` are closer ones of the first."""
+        correction = np.zeros(len(rows)) if corrected is None else corrected - rows[:, 0]
+        rows = weight * np.column_stack([rows, correction])
+        total = rows.sum(axis=0)
+        self._sums += total, weight * total, (rows**2).sum(axis=0), rows[:, -1] @ rows
+        self._weights += len(rows) * weight, len(rows) * weight**2
         self.count += len(rows)
         self.failures += failures
+        self.report(0)
 
-    def _errors(self) -> np.ndarray:
-        mean, square = self._sums / self.count
-        return np.sqrt(np.maximum(square - mean**2, 0) / (self.count - 1))
+    def _results(self) -> tuple[np.ndarray, np.ndarray]:
+        """The means and their errors. Each outcome takes the correction in the share that it has
+        of the failures, so that none is likelier than an outcome that includes it."""
+        (weight, squared), (total, twice, squares, crossed) = self._weights, self._sums
+        share = np.minimum(total / (total[0] or 1), 1)
+        mean = (total + share * total[-1]) / weight
+        scatter = squares + 2 * share * crossed + share**2 * squares[-1]
+        scatter += mean * (mean * squared - 2 * (twice + share * twice[-1]))
+        error = np.sqrt(np.maximum(scatter, 0) * self.count / max(self.count - 1, 1)) / weight
+        return np.clip(mean[:-1], 0, 1), error[:-1]
 
     def estimate(self, method: str) -> NonlinearEstimate:
-        mean, error, notes = np.minimum(self._sums[0] / self.count, 1), self._errors(), self.notes
-        if not self.failures:
+        mean, error = self._results() if self.count else np.zeros((2, self.columns))
+        notes, own = self.notes, slice(CURVE.stop, CURVE.stop + self.subject.linear.count)
+        if not self.probability:
             notes += (
                 f"Not converged: no failure was counted in {self.runs} runs, so 0 is no estimate.",
             )
         elif not self.done:
+            need = f" The target takes about {self.need:,} runs." * (self.need > self.runs)
             notes += (
                 f"Not converged: the limit on runs was reached at {self.runs}, "
                 f"with {self.failures} failures counted "
                 f"and a relative error of {self.cov:.0%} (target {self.target_cov:.0%}). "
-                "An error bar from few failures is itself rough.",
+                f"An error bar from few failures is itself rough.{need}",
             )
         if self.unfinished:
             notes += (
@@ -137,25 +173,30 @@ class Tally:
                 f"and {mean[1]:.3g} with those that had not yet crossed a limit as survivals.",
             )
         return NonlinearEstimate(
-            value=float(mean[0]),
-            error=float(mean[0] * self.cov) if mean[0] else np.inf,
+            value=self.probability,
+            error=self.probability * self.cov if self.probability else np.inf,
             method=method,
             samples=self.runs,
             converged=self.done,
             warnings=notes,
             value_if_survived=float(mean[1]),
             unfinished=self.unfinished,
-            by_response=mean[CURVE.stop :],
-            by_response_error=error[CURVE.stop :],
+            by_response=mean[own],
+            by_response_error=error[own],
             fractions=FRACTIONS,
             exceedance=mean[CURVE],
             exceedance_error=error[CURVE],
-            example=self.split(self._example),
+            example=self.subject.split(self._example.astype(float)),
+            shares=mean[own.stop :] / (mean[0] or 1),
         )
 
 
 def outcomes(peaks: Peaks) -> np.ndarray:
-    """By run: failed; failed for certain; past each of `FRACTIONS`; and each response failed."""
-    by_response = peaks.demand.max(axis=1) >= 1
+    """By run: failed; failed for certain; past each of `FRACTIONS`; each response failed; and each
+    was the first to."""
+    demand = peaks.demand.max(axis=1)
+    by_response = demand >= 1
     past = np.where(peaks.unfinished, np.inf, peaks.worst)[:, None] >= FRACTIONS
-    return np.column_stack([peaks.worst >= 1, by_response.any(axis=1), past, by_response])
+    first = demand.argmax(axis=1) if peaks.first is None else peaks.first
+    led = by_response & (first[:, None] == np.arange(demand.shape[1]))
+    return np.column_stack([peaks.worst >= 1, by_response.any(axis=1), past, by_response, led])

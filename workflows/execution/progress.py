@@ -33,19 +33,23 @@ class Progress:
         self._lock = threading.RLock()
         self._title, self._ticked = "working", False
         self._began = time.monotonic()
+        self._span: tuple[float, float] | None = None
 
     def say(self, message: str) -> None:
         with self._lock:
             self.close()
             self.remark(message)
             self._title, self._ticked, self._began = message, False, time.monotonic()
+            self._span = None
 
     def remark(self, message: str) -> None:
         """A line that leaves the stage as it is."""
 
-    def tick(self, message: str, done: float | None = None) -> None:
-        """News of the stage, which may be dropped, and the share of it that is `done` if known."""
+    def tick(self, message: str, done: float | None = None, until: float | None = None) -> None:
+        """News of the stage, which may be dropped, and the share of it that is `done` if known. The
+        next analyses take that to `until`."""
         with self._lock:
+            self._span = (done, until) if done is not None and until and until > done else None
             self._title, self._ticked = message, self._ticked or done is not None
             self._show(done, time.monotonic() - self._began)
 
@@ -53,7 +57,10 @@ class Progress:
         """The share that is `done` of some analyses that `began` together. They stand for the
         stage unless it has a measure of its own."""
         with self._lock:
-            if not self._ticked:
+            if self._span:
+                start, end = self._span
+                self._show(start + done * (end - start), time.monotonic() - self._began)
+            elif not self._ticked:
                 self._show(done, time.monotonic() - began)
 
     def _show(self, done: float | None, seconds: float) -> None:

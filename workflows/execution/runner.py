@@ -28,7 +28,7 @@ from .pool import Pool
 from .progress import Progress
 
 # Raise this when a change to the fem layer alters what an analysis gives, to retire stored ones.
-ANALYSIS_REVISION = 3
+ANALYSIS_REVISION = 4
 FIRST_LOAD_SECONDS = 600.0
 LEAST_LOAD_SECONDS = 30.0
 POLL_SECONDS = 0.25  # for the progress bar

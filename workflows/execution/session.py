@@ -37,12 +37,12 @@ class Session:
         if not self.case:
             self.runner.progress.say(message)
 
-    def tick(self, message: str, done: float | None = None) -> None:
-        """News that may be dropped, with the share of the stage that is `done` if that is known."""
+    def tick(self, message: str, done: float | None = None, until: float | None = None) -> None:
+        """News that may be dropped, as `Progress.tick` takes it."""
         if self.runner.stopping.is_set():
             raise KeyboardInterrupt
         if not self.case:
-            self.runner.progress.tick(message, done)
+            self.runner.progress.tick(message, done, until)
 
 
 @contextmanager

@@ -20,7 +20,7 @@ from .pulses import LADDER, PulsePlan, PulseResponses
 from .structure import Structure, difference, error_of_short_runs, pulse_responses
 
 MAX_SUBSTEPS = 64  # a response that needs more is not converging with the step
-MOTIONLESS = 1e9  # a β beyond this comes from rounding
+ROUNDING = 1e9  # a β beyond this comes from nothing else
 STALLED = 1 / 3  # a second-order error falls to a quarter at each halving of the step
 STEPS_A_PERIOD = 10  # long steps, which spread a building's modes evenly around the unit circle
 # A model obeys the trapezoidal rule if a run at this share of the long step, and of this length, is
@@ -47,13 +47,18 @@ def linearise(
     """Lengthen the runs, and halve their step, until the probability changes by less than
     `tolerance`.
 
-    A model with a kink at rest, such as concrete under gravity, never settles. Where the change
-    stops falling, that will do if the linear system is `only_a_guide` to a nonlinear analysis.
+    None of that is needed if the linear system is `only_a_guide` to a nonlinear analysis. That is
+    asked at once of a model that may yield, and of any other where the change stops falling.
     """
     model = inspect(study, session)
     session.say("finding the pulse responses")
     trials = _Trials(study, model, session, tolerance * (FOR_GRADIENTS if differentiated else 1))
-    structure, error = trials.long_enough(trials.first_plan()), np.inf
+    plan, error = trials.first_plan(), np.inf
+    if not model["elastic_materials"] and not plan.long_step:
+        structure = trials.at(plan)
+        if structure.waiting.all() or only_a_guide(structure):
+            return structure
+    structure = trials.long_enough(plan)
     if (rough := trials.by_doubled_step(structure)) <= tolerance:
         return replace(structure, error=rough)
     while not structure.plan.long_step:
@@ -122,12 +127,12 @@ class _Trials:
                 return False
         return True
 
-    def _at(self, plan: PulsePlan) -> Structure:
+    def at(self, plan: PulsePlan) -> Structure:
         (found,) = pulse_responses([self.study], self.session, plan)
         if found.crossed_at_rest:
             raise self.study.fault("a limit is already crossed at rest")
         structure = Structure.of(self.model, found)
-        if not structure.problem.beta.min() <= MOTIONLESS:
+        if not (structure.problem.beta.min() <= ROUNDING or structure.waiting.all()):
             raise self.study.fault(
                 "no response moves when the ground shakes in this direction: check each response's "
                 "nodes and dof, and excitation.dof"
@@ -141,13 +146,13 @@ class _Trials:
         if plan.long_step or not plan.runs:
             return np.inf
         ((step, steps),) = plan.runs
-        coarse = self._at(replace(plan, runs=((2 * step, steps // 2),)))
+        coarse = self.at(replace(plan, runs=((2 * step, steps // 2),)))
         return max(difference(structure.problem, coarse.problem) / 2, structure.error)
 
     def long_enough(self, plan: PulsePlan) -> Structure:
         """From `plan` or a longer one. Its error is that of the short runs, if it has any."""
-        structure = self._at(plan)
-        while structure.plan.runs:
+        structure = self.at(plan)
+        while structure.plan.runs and not structure.waiting.all():
             error = error_of_short_runs(structure.problem, structure.pulses)
             longer, following = structure.plan.longer(self.study), None
             if (
@@ -156,9 +161,9 @@ class _Trials:
                 and len(structure.plan.runs) == 1
             ):
                 # Long steps alone can overlook a stiff mode, however many of them there are.
-                following = self._at(longer)
+                following = self.at(longer)
                 error = max(error, difference(structure.problem, following.problem))
             if error <= self.tolerance:
                 return replace(structure, error=error)
-            structure = following or self._at(longer)
+            structure = following or self.at(longer)
         return structure

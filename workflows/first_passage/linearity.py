@@ -27,6 +27,9 @@ HISTORY_WEIGHT = 0.1  # a miss away from the peak is mostly phase, which the pro
 # A proof motion has fewer cycles than an earthquake in which a small loss could add up. So it must
 # meet this share of the tolerance, and stay under the effect on P that is worth a warning.
 PROOF_SHARE, MOST_IN_PROOF = 1 / 3, 0.01
+# For responses that are still at rest: so many motions, whose peaks lie at this β, are strengthened
+# within these bounds. One that then goes this share of the way to its limit is not linear.
+STRONG_MOTIONS, ORDINARY_BETA, STRENGTHENING, AWAKE = 2, 2.5, (1, 3.5), 0.1
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,8 @@ class Verdict:
         return Replay(**asdict(self))
 
     def __str__(self) -> str:
+        if self.method == "strong motion":
+            return f"{self.response!r} is still in small motions, and moves in strong ones"
         if not np.isfinite(self.miss):
             return "a replay of the design-point motion at full size did not converge"
         return (
@@ -78,6 +83,8 @@ def check_linearity(structure: Structure, session: Session) -> Verdict:
         axis=(1, 2)
     )[:, None, None]
     verdict = _proved(structure, loads, session) or _replayed(structure, problem, loads, session)
+    if verdict.linear and structure.waiting.any():
+        verdict = _woken(structure, session) or verdict
     if verdict.linear and elastic:
         session.elastic_verdicts[key] = verdict.miss, verdict.response, verdict.method
     return verdict
@@ -131,8 +138,8 @@ def _replayed(
     ]
     misses = np.zeros(problem.count)
     # The first replay mostly settles it for a model that yields.
-    for part in (slice(1), slice(1, None)) if large else (slice(None),):
-        if large:
+    for part in (slice(1), slice(1, None)):
+        if large and tasks[part]:
             session.say(f"replaying {len(tasks[part])} failure(s) at full size")
         values = session.runner.map(tasks[part])
         for value, prediction, end in zip(values, expected[part], ends[part]):
@@ -141,6 +148,22 @@ def _replayed(
         if not verdict.linear:
             break
     return verdict
+
+
+def _woken(structure: Structure, session: Session) -> Verdict | None:
+    """A gap may close in failures that no design point is like. So ordinary motions are made
+    stronger than the likeliest failure, to see if a response that was still then moves."""
+    problem, study = structure.problem, structure.study
+    shape = STRONG_MOTIONS, problem.directions, problem.steps
+    factor = np.clip((problem.beta.min() + 1) / ORDINARY_BETA, *STRENGTHENING)
+    loads = factor * problem.noise.load(np.random.default_rng(0).standard_normal(shape))
+    tasks = [structure.shake(study, load[None], structure.plan.substeps, True) for load in loads]
+    values = [own for own in session.runner.attempt(tasks) if not isinstance(own, Failure)]
+    demands = [np.nan_to_num(problem.demand(own["history"][0])).max(axis=1) for own in values]
+    moved = np.max([*demands, np.zeros(problem.count)], axis=0) * structure.waiting
+    if moved.max() < AWAKE:
+        return None
+    return Verdict(False, float(moved.max()), np.inf, study.names[moved.argmax()], "strong motion")
 
 
 def _miss(problem: FirstPassage, history: np.ndarray, prediction: np.ndarray) -> np.ndarray:

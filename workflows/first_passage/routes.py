@@ -39,12 +39,21 @@ class Route:
     telm: bool = False
     approximate: bool = False
 
-    def tries_linear(self, study: FirstPassageStudy) -> bool:
-        return self.linear is not None and study.peaks_only
+    def tries_linear(self, study: FirstPassageStudy, structure: Structure) -> bool:
+        if self.linear is None or not study.peaks_only:
+            return False
+        if structure.waiting.all() and self.sampler is None:
+            raise study.fault(
+                "no response moves in small motions, and analysis.method "
+                f"{study.method!r} needs a linear model. If that is meant, as with a gap's force, "
+                "use 'auto'. If not, check each response's nodes and dof, and excitation.dof"
+            )
+        return not structure.waiting.all()
 
     def mean_structure(self, study: FirstPassageStudy, session: Session) -> Structure:
         def yields(structure: Structure) -> bool:
-            return not (self.tries_linear(study) and check_linearity(structure, session).linear)
+            tried = self.tries_linear(study, structure)
+            return not (tried and check_linearity(structure, session).linear)
 
         tolerance = INTEGRATION_SHARE * min(study.analysis.target_cov or 1, DEFAULT_COV)
         mean = at_means(study) if study.variables else study
@@ -84,7 +93,7 @@ class Route:
         self, study: FirstPassageStudy, structure: Structure, session: Session
     ) -> tuple[Findings | None, Verdict | None]:
         """No findings if the model is not linear, and no verdict if that was not asked."""
-        if self.linear is None or not self.tries_linear(study):
+        if self.linear is None or not self.tries_linear(study, structure):
             return None, None
         verdict = check_linearity(structure, session)
         if verdict.linear:
@@ -100,27 +109,14 @@ class Route:
     def _solve_yielding(
         self, study: FirstPassageStudy, structure: Structure, session: Session
     ) -> Findings:
-        from .nonlinear import SAMPLERS, YieldingModel
-        from .telm import EquivalentSystem
+        from .yielding import sampling, telm
+        from .yielding.model import YieldingModel
 
-        if study.sensitivity and study.variables:
-            raise study.fault(
-                "[sensitivity] of a yielding model comes from TELM, which takes no [variables]"
-            )
-        model, equivalent = YieldingModel(study, structure, session), None
-        if self.telm or study.sensitivity:
-            session.say(
-                "searching for design points: typically 1,000 to 3,000 FE runs "
-                f"of {model.seconds:.2g} s for each response that matters"
-            )
-            equivalent = EquivalentSystem(model, capped=self.telm)
-        if self.telm and equivalent:
-            found = equivalent.solve()
+        model = YieldingModel(study, structure, session)
+        if self.sampler is None:
+            found = telm.solve(model)
         else:
-            assert self.sampler is not None
-            found = model.solve(SAMPLERS[self.sampler])
-        if equivalent and study.sensitivity:
-            found += equivalent.gradient(found.headline.probability)
+            found = sampling.solve(model, sampling.SAMPLERS[self.sampler])
         if study.variables:
             found += Conditioning(order=study.vector().order)
         return found.warned(*self._linear_settings(study))
@@ -130,9 +126,8 @@ class Route:
         given, found = study.settings() if self.linear else set(), []
         if "analysis.sobol" in given and study.variables:
             found.append("Sobol indices are not given for a model that yields.")
-        if self.linear and (table := study.sensitivity):
-            keys = [*["method"] * (table.method == "csp"), *table.given("target_cov")]
-            found += [f"sensitivity.{key} has no effect on a model that yields." for key in keys]
+        if self.linear and study.sensitivity and study.sensitivity.method == "csp":
+            found.append("sensitivity.method has no effect on a model that yields.")
         return found
 
 

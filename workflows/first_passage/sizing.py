@@ -1,8 +1,8 @@
 """[design] on a first-passage study: the cheapest parameters that meet the targets.
 
-The optimiser always works on a linear system without uncertain variables: the structure itself, the
-structure at the variables' typical failing values, or a yielding structure's tail-equivalent
-system. In the last two cases the full analysis of the optimum then corrects the targets, in turn.
+The optimiser works on the linear structure itself, or on a stand-in: that structure at the
+variables' typical failing values, or a yielding structure's guide or tail-equivalent system. The
+full analysis of a stand-in's optimum then corrects the targets, in turn.
 """
 
 from __future__ import annotations
@@ -28,21 +28,23 @@ from ..study import FirstPassageStudy
 from ..study.design import SYSTEM
 from .inspection import inspect
 from .linearity import check_linearity
-from .nonlinear import YieldingModel
 from .peaks import as_asked
 from .routes import Route
 from .sensitivity import pairs_of
 from .structure import Structure, long_enough, pulse_responses
-from .telm import EquivalentSystem
 from .variants import at_means, realised, starting_design, with_design
+from .yielding.beginning import begin
+from .yielding.model import YieldingModel
+from .yielding.sizing import WELL_WITHIN, GuidedSearch
+from .yielding.telm import EquivalentSystem
 
 # The errors of a probability that is far from its target, and of one that is near it.
 ROUGH_COV, SEARCH_COV = 0.03, 0.004
 ACTIVE_BATCHES = 6  # for the gradient of a target that shapes the design
 # In ln β. TELM's search stops near a design point, and not on it.
-LINEAR_NOISE, TELM_NOISE, WELL_WITHIN = 1e-4, 3e-3, -0.5
-# The least relative gain in the objective that each of those leaves visible.
-LINEAR_PRECISION, TELM_PRECISION = 5e-4, 1e-2
+LINEAR_NOISE, TELM_NOISE = 1e-4, 3e-3
+# The least relative gain in the objective that a search can see.
+LINEAR_PRECISION, YIELDING_PRECISION = 5e-4, 5e-3
 BRANCH_SAMPLES = 256
 ROUNDED = 300  # a maximum of peaks is rounded over one part in this many, to keep it smooth
 CORRELATED = 3  # how much sharper the maximum is taken to be than for independent responses
@@ -71,10 +73,32 @@ class Sizing(DesignProblem):
         self._structure = route.mean_structure(self._at(start), session)
         self._yielding: YieldingModel | None = None
         self._equivalent: TailEquivalent | None = None
-        if not route.tries_linear(study):
-            self._yielding = YieldingModel(self._structure.study, self._structure, session)
+        self._guided: GuidedSearch | None = None
+        if not route.tries_linear(study, self._structure) or self._yields(self._structure):
+            self._leave_linear(start, self._structure)
         else:
             self._structure = as_asked(self._structure)
+
+    def _yields(self, structure: Structure) -> bool:
+        """Of the start. Without a sampler it may, as long as the optimum does not."""
+        if self._route.sampler is None or structure.model["elastic_materials"]:
+            return False
+        return not check_linearity(structure, self.session).linear
+
+    def _leave_linear(self, design: np.ndarray, structure: Structure) -> None:
+        self._structure = structure
+        self._yielding = model = YieldingModel(self._at(design), structure, self.session)
+        if self._route.telm:
+            begin(model, None)
+        else:
+            self._guided = GuidedSearch(model, self.objective, self._model_of, self._aims)
+
+    def _model_of(self, design: np.ndarray) -> tuple[FirstPassageStudy, Structure] | None:
+        study = self._at(design)
+        (pulses,) = pulse_responses([at_means(study)], self.session, self._structure.plan)
+        return (
+            None if pulses.crossed_at_rest else (study, Structure.of(self._structure.model, pulses))
+        )
 
     @property
     def exact(self) -> bool:
@@ -82,12 +106,18 @@ class Sizing(DesignProblem):
 
     @property
     def precision(self) -> float:
-        return TELM_PRECISION if self._yielding else LINEAR_PRECISION
+        return (
+            (2 if self._route.telm else 1) * YIELDING_PRECISION
+            if self._yielding
+            else LINEAR_PRECISION
+        )
 
     def cautions(self) -> tuple[str, ...]:
+        if self._guided and self._guided.out_of_runs:
+            return ("The search for the design used up its half of analysis.max_runs.",)
+        how = "on a guide to the model" if self._guided else "with TELM's gradients"
         caution = (
-            "The design was found with TELM's gradients and checked by sampling; "
-            "a slightly cheaper one may exist."
+            f"The design was found {how} and checked by sampling; a slightly cheaper one may exist."
         )
         return (caution,) if self._yielding else ()
 
@@ -127,13 +157,15 @@ class Sizing(DesignProblem):
 
             return self._parts(structure.problem, lambda number: [number]), nearby
         model = YieldingModel(study, structure, self.session, self._yielding.substeps)
-        found = EquivalentSystem(model, self._equivalent, capped=self._route.telm)
+        found = EquivalentSystem(model, self._equivalent)
         self._equivalent = found.found
         return self._parts(found.system, found.of_response), lambda studies: [
             self._parts(system, found.of_response) for system in found.shifted(studies)
         ]
 
     def evaluate(self, design: np.ndarray, cost: float, cost_gradient: np.ndarray) -> Trial:
+        if self._guided:
+            return self._guided.trial(design, cost, cost_gradient)
         seed, linearised = self._study.analysis.seed, self._linearised(self._certain(design))
         if linearised is None:
             return Trial(design, cost, np.full(len(self._aims), np.inf))
@@ -184,6 +216,9 @@ class Sizing(DesignProblem):
         if self._yielding is not None:
             return False
         structure = self._route.mean_structure(self._certain(design), self.session)
+        if not self._route.tries_linear(self._study, structure):
+            self._leave_linear(design, structure)
+            return True
         verdict = check_linearity(structure, self.session)
         if verdict.linear:
             structure, before = as_asked(structure), self._structure.plan
@@ -194,7 +229,7 @@ class Sizing(DesignProblem):
         self._structure = structure
         if not verdict.linear:
             self._route.leave_linear(self._study, verdict, self.session)
-            self._yielding = YieldingModel(structure.study, structure, self.session)
+            self._leave_linear(design, structure)
         return True
 
     def verify(self, design: np.ndarray, attempt: int) -> Findings:
@@ -212,23 +247,29 @@ class Sizing(DesignProblem):
     def aim_again(self, optimum: Optimum, found: Findings, met: set[str]) -> None:
         design = optimum.best.design
         if not found.headline.linear and self._yielding is None:  # at other values of the variables
-            structure = self._route.mean_structure(self._certain(design), self.session)
-            self._yielding = YieldingModel(structure.study, structure, self.session)
+            self._leave_linear(design, self._route.mean_structure(self._at(design), self.session))
         if uncertain := found.get(AtTheMeans):
             typical = list(uncertain.typical_failure.values())
             self._centre = self._at(design).vector().to_standard(typical)
-        parts, _ = self._linearised(self._certain(design)) or ({}, None)
+        expected = self._probabilities(design)
         for name, check in self.checks(found).items():
             value, target = check.probability, check.target
             if name in met:
                 value = min(value or target, target)
             elif self.exact:
                 continue
-            if name in parts and 0 < value < 1:
+            if 0 < expected.get(name, 0) < 1 and 0 < value < 1:
                 # The stand-in is taken to be off by the same β at the next design.
-                own = passage_probability(parts[name], SEARCH_COV, self._study.analysis.seed).value
-                aim = ndtr(ndtri(own) + ndtri(target) - ndtri(value))
+                aim = ndtr(ndtri(expected[name]) + ndtri(target) - ndtri(value))
                 self._aims[name] = float(np.clip(aim, *AIMS))
+
+    def _probabilities(self, design: np.ndarray) -> dict[str, float]:
+        """The stand-in's, by target."""
+        if self._guided:
+            return self._guided.probabilities(design)
+        parts, _ = self._linearised(self._certain(design)) or ({}, None)
+        own, seed = (name for name in parts if name in self.targets), self._study.analysis.seed
+        return {name: passage_probability(parts[name], SEARCH_COV, seed).value for name in own}
 
 
 def _branches(safety: Safety, rates: np.ndarray, seed: int) -> Branches:

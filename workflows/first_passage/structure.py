@@ -19,6 +19,7 @@ from .pulses import PulsePlan, PulseResponses
 AT_A_TIME = 48  # structures whose pulses are held in memory together
 # Newton's tolerance on energy: a millionth of a typical force times that of a displacement.
 NEWTON_TOLERANCE = 1e-12
+MOTIONLESS = 1e5  # a β beyond this comes from rounding, or from a token stiffness
 UNINTERESTING_BETA = 8  # beyond it, the probability is of no interest to a percent
 # A response is watched if its β is under this many times the least. A change in its σ counts this
 # many times over, since a design may come to rest on it.
@@ -28,6 +29,11 @@ WATCHED, SIGMA_WEIGHT = 5, 4
 # many times the square of that difference.
 LUMPED = 5
 VARIANT_ERROR = 0.003  # in P, that short runs may leave in a structure that they were not tried on
+
+
+def still_responses(problem: FirstPassage) -> np.ndarray:
+    """By response, whether small motions leave it as it is, as they do a gap's force."""
+    return ~(problem.beta.min(axis=(0, 2)) < MOTIONLESS)
 
 
 def pulse_responses(
@@ -106,6 +112,11 @@ class Structure:
     @property
     def plan(self) -> PulsePlan:
         return self.pulses.plan
+
+    @property
+    def waiting(self) -> np.ndarray:
+        """By response, whether it is still in small motions and yet may move in large ones."""
+        return still_responses(self.problem) & (not self.model["elastic_materials"])
 
     @property
     def dt(self) -> float:

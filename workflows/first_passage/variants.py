@@ -56,19 +56,19 @@ def value_of(study: FirstPassageStudy, model: Inspection, name: str, where: str)
     return float(value)
 
 
-def _design_key(study: FirstPassageStudy, name: str) -> str:
+def design_key(study: FirstPassageStudy, name: str) -> str:
     """A design variable that is also uncertain stands for that variable's mean."""
     return f"{name}.mean" if name in study.variables else name
 
 
 def with_design(study: FirstPassageStudy, values: Mapping[str, float]) -> FirstPassageStudy:
-    keys = {_design_key(study, name): value for name, value in values.items()}
+    keys = {design_key(study, name): value for name, value in values.items()}
     return study.with_values(keys, without=("design",))
 
 
 def starting_design(
     study: FirstPassageStudy, objective: Objective, model: Inspection
 ) -> np.ndarray:
-    keys = [_design_key(study, name) for name in objective.names]
+    keys = [design_key(study, name) for name in objective.names]
     values = [value_of(study, model, key, "design.variables") for key in keys]
     return np.clip(values, objective.lower, objective.upper)

@@ -42,7 +42,7 @@ def _first_passage(route: routes.Route, **entry: Any) -> None:
 _DESIGNS = {has.DESIGN, has.TARGETS}
 _CERTAIN = {has.SENSITIVITY, has.CSP_GRADIENT, has.BETWEEN_STEPS, *_DESIGNS}
 _UNCERTAIN = {has.VARIABLES, has.UNCERTAIN_SENSITIVITY}
-_SAMPLED = {has.VARIABLES, has.SENSITIVITY, has.NOT_A_PEAK, has.BETWEEN_STEPS, *_DESIGNS}
+_SAMPLED = {has.SENSITIVITY, has.NOT_A_PEAK, has.BETWEEN_STEPS, *_UNCERTAIN, *_DESIGNS}
 _LINEAR_SETTINGS = {
     "analysis.linearity_tolerance": ALWAYS,
     "analysis.sobol": [has.VARIABLES],
@@ -50,11 +50,12 @@ _LINEAR_SETTINGS = {
     "sensitivity.target_cov": ALWAYS,
 }
 _CAPPED = {"analysis.max_runs": ALWAYS}
+_SAMPLING_SETTINGS = _CAPPED | {"sensitivity.target_cov": ALWAYS}
 
 _first_passage(
     routes.AUTO,
     name="auto",
-    cost="a dozen FE runs a case if it stays linear up to its limits; 700 to 6,000 if it yields",
+    cost="a dozen FE runs a case if it stays linear up to its limits; 200 to 1,500 if it yields",
     supports=_CERTAIN | _UNCERTAIN | {has.NOT_A_PEAK},
     reads=_LINEAR_SETTINGS | _CAPPED,
 )
@@ -83,16 +84,16 @@ _first_passage(
 _first_passage(
     routes.GUIDED,
     name="nonlinear",
-    cost="700 to 6,000 FE runs a case, for an error of 10%",
+    cost="200 to 1,500 FE runs a case, for an error of 10%",
     supports=_SAMPLED,
-    reads=_CAPPED,
+    reads=_SAMPLING_SETTINGS,
 )
 _first_passage(
     routes.SUBSET,
     name="subset",
     cost="thousands to tens of thousands of FE runs a case, for an error of 10%",
     supports=_SAMPLED,
-    reads=_CAPPED,
+    reads=_SAMPLING_SETTINGS,
 )
 _first_passage(
     routes.TELM,

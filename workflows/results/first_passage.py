@@ -29,8 +29,9 @@ class AtTheMeans(Section):
 @dataclass(frozen=True, kw_only=True)
 class Replay(Row):
     """`miss` is a fraction of the way to the limit of `response`, and `effect` what that would do
-    to the probability. Both are None if the replay did not converge. The `method` is "replay", or
-    "proof" for one short motion that strains every member as far."""
+    to the probability. Both are None if the replay did not converge. The `method` is "replay";
+    "proof" for one short motion that strains every member as far; or "strong motion" for a response
+    that is still in small ones."""
 
     linear: bool
     miss: float | None
@@ -48,22 +49,48 @@ class SelfCheck(Section):
     def facts(self) -> dict[str, str]:
         verdict, miss = "linear" if self.self_check.linear else "not linear", self.self_check.miss
         outcome = "did not converge" if miss is None else f"is {miss:.2%} off the linear prediction"
-        test = "proof motion" if self.self_check.method == "proof" else "replay"
+        tests = {"proof": "proof motion", "strong motion": "strong motion"}
+        test = tests.get(self.self_check.method, "replay")
         return {"Self-check": f"{verdict}: a full-size {test} {outcome}"}
 
 
 @dataclass(frozen=True, kw_only=True)
 class UnfinishedRuns(Section):
     """Time histories that did not converge, which count as failures, and those that nearly did
-    not."""
+    not. `settled_runs` were stopped early, far past a limit, and are not among them."""
 
     unfinished_runs: int
     rescued_runs: int
     probability_if_unfinished_survive: float
+    settled_runs: int = ABSENT
 
     def facts(self) -> dict[str, str]:
         rescued = f"{self.rescued_runs} needed smaller steps"
         return {"Runs not converged": f"{self.unfinished_runs}; {rescued}"}
+
+    def details(self) -> dict[str, str]:
+        return (
+            {"Runs stopped far past a limit": str(self.settled_runs)} if self.settled_runs else {}
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class GuideFit(Row):
+    """The `kind` of guide, and the `correlation` of its log demand with the model's."""
+
+    kind: str
+    correlation: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Guiding(Section):
+    """The guide sets the cost, and not the result."""
+
+    guide: GuideFit
+
+    def details(self) -> dict[str, str]:
+        own = self.guide.correlation
+        return {"Guide": self.guide.kind + ("" if own is None else f", correlation {own:.3f}")}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,6 +10,7 @@ from .design import Optimisation
 from .findings import Findings, S
 from .first_passage import (
     ExceedanceCurve,
+    GuideFit,
     IntegrationStep,
     Replay,
     ResponseRisk,
@@ -79,6 +80,8 @@ class ResultKeys:
     unfinished_runs: int
     rescued_runs: int
     probability_if_unfinished_survive: float
+    settled_runs: int
+    guide: GuideFit
     periods: list[float]
     mass: dict[str, float]
     damping: str

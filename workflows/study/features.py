@@ -10,7 +10,6 @@ CSP_GRADIENT = "sensitivity.method 'csp'"
 UNCERTAIN_CSP = "sensitivity.method 'csp' together with [variables]"
 BETWEEN_STEPS = "analysis.between_steps"
 NOT_A_PEAK = "a response that is not a peak"
-NOT_A_PEAK_GRADIENT = "[sensitivity] or [design] for a response that is not a peak"
 
 COMPONENTS = "[components]"
 SOBOL = "Sobol indices (analysis.sobol, analysis.groups)"

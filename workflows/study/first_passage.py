@@ -192,7 +192,6 @@ class FirstPassageStudy(StudyWithVariables):
             features.DESIGN: self.design,
             features.TARGETS: self.design and self.design.targets,
             features.NOT_A_PEAK: not self.peaks_only,
-            features.NOT_A_PEAK_GRADIENT: not self.peaks_only and (sensitivity or self.design),
         }
         return {feature for feature, there in present.items() if there}
 

@@ -7,23 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from ...reliability.first_passage import (
+from ....reliability.first_passage import (
     FirstPassage,
     LoadOperator,
     PassageEstimate,
     passage_gradient,
     passage_probability,
 )
-from ...reliability.nonlinear import TailEquivalent, tail_equivalent
-from ..errors import AnalysisError
-from ..results import Findings, ResponseRisk, Responses
-from ..study import FirstPassageStudy
-from .arrays import by_time_arrays, motion_arrays, passage_arrays
-from .compounding import Compounding
-from .nonlinear import YieldingModel
-from .peaks import DEFAULT_COV, by_rice
-from .sensitivity import gradient_section, perturbations
-from .structure import problems
+from ....reliability.nonlinear import TailEquivalent, tail_equivalent
+from ...errors import AnalysisError
+from ...results import Findings, ResponseRisk, Responses
+from ...study import FirstPassageStudy
+from ..arrays import by_time_arrays, motion_arrays, passage_arrays
+from ..compounding import Compounding
+from ..peaks import DEFAULT_COV, by_rice
+from ..sensitivity import gradient_section, perturbations
+from ..structure import problems, still_responses
+from .beginning import begin
+from .model import YieldingModel
 
 STEP = 5e-3  # of each parameter; a yielding run is noisier than a pulse response
 RESPONSE_COV = 0.02  # for one response's own probability; far finer than TELM's own error
@@ -41,27 +42,28 @@ def _frequencies(linear: FirstPassage) -> np.ndarray:
 
 
 class EquivalentSystem:
-    """The tail-equivalent linear system of a yielding model, searched for from that of a `start`.
+    """A yielding model's tail-equivalent linear system, searched for from that of a `start`."""
 
-    `analysis.max_runs` holds for the search if it is `capped`.
-    """
-
-    def __init__(
-        self, model: YieldingModel, start: TailEquivalent | None = None, *, capped: bool
-    ) -> None:
+    def __init__(self, model: YieldingModel, start: TailEquivalent | None = None) -> None:
         self.model, self.study, self.linear = model, model.structure.study, model.structure.problem
-        self._cap = model.study.analysis.max_runs if capped else None
+        if (still := still_responses(self.linear)).all():
+            raise AnalysisError(
+                "TELM starts from the linear system, in which no response moves: use the default "
+                "method"
+            )
+        self._unseen = [name for name, own in zip(self.study.names, still) if own]
         self.found = tail_equivalent(
             self._respond, self.linear, start.motions if start else None, model.session.tick
         )
         self.system = self.found.system
 
     def _respond(self, loads: np.ndarray) -> np.ndarray:
-        if self._cap and self.model.session.runs_so_far() + len(loads) > self._cap:
-            raise AnalysisError(f"TELM did not converge within analysis.max_runs = {self._cap}")
-        return (
-            self.model.analyse([self.study], loads, True)["history"] - self.linear.static[:, None]
-        )
+        return self._histories([self.study], loads) - self.linear.static[:, None]
+
+    def _histories(self, studies: Sequence[FirstPassageStudy], loads: np.ndarray) -> np.ndarray:
+        if (cap := self.study.analysis.max_runs) and len(loads) > self.model.runs_left:
+            raise AnalysisError(f"TELM did not converge within analysis.max_runs = {cap}")
+        return self.model.analyse(studies, loads, True)["history"]
 
     def shifted(self, studies: Sequence[FirstPassageStudy]) -> list[FirstPassage]:
         """The system for studies close to this one. At a design point, beta moves by the change of
@@ -76,7 +78,7 @@ class EquivalentSystem:
         ]
         noises = [study.excitation.operator() for study in studies]
         loads = np.array([noises[row].load(facet.variables) for row, _, facet in runs])
-        histories = self.model.analyse([studies[row] for row, _, _ in runs], loads, True)["history"]
+        histories = self._histories([studies[row] for row, _, _ in runs], loads)
         factors = np.ones((len(studies), len(motions)))
         for (row, column, facet), history in zip(runs, histories):
             motion = motions[column]
@@ -120,7 +122,10 @@ class EquivalentSystem:
         }
         found = Findings.of(estimate, linear=False, method="telm") + Responses(responses=rows)
         found = found.warned(CAUTION)
-        found = found + by_rice(self.study, self.system, found) + self.model.integration()
+        if not self.model.structure.model["elastic_materials"]:
+            still = "is zero in small motions, so TELM leaves it out."
+            found = found.warned(*(f"The response {name!r} {still}" for name in self._unseen))
+        found = found + by_rice(self.study, self.system, found)
         if session.case:
             return found
         found = found.with_arrays(**self._arrays(estimate))
@@ -165,3 +170,16 @@ class EquivalentSystem:
         ]
         section = gradient_section(changes, np.array(values), None, "telm", probability)
         return Findings((section,), ("The gradient is TELM's: first-order, with no error bar.",))
+
+
+def solve(model: YieldingModel) -> Findings:
+    step = begin(model, None)[1]
+    model.session.say(
+        "searching for design points: typically 1,000 to 3,000 FE runs "
+        f"of {model.seconds:.2g} s for each response that matters"
+    )
+    equivalent = EquivalentSystem(model)
+    found = equivalent.solve() + step.findings(model.target_cov)
+    if model.study.sensitivity:
+        found += equivalent.gradient(found.headline.probability)
+    return found

@@ -1,0 +1,63 @@
+"""The chance that the model fails, given how far past the limit its guide goes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, log_expit
+
+from .guide import SLIGHT
+from .proposal import Proposal
+
+# Leads are in β, as `Proposal.lead` gives them.
+WINDOW = 1.0  # a run that falls further short of the limit is only known to do so
+FURTHEST = 3.0  # a guide's lead counts as no lower than this below the limit
+# What is believed before any run: the errors of the offset and the slope, and so many runs' worth
+# of a scatter this wide.
+OFFSET_DOUBT, SLOPE_DOUBT, FIRST_RUNS, FIRST_SCATTER = 0.5, 0.3, 2, 0.15
+SCATTERS, SLOPES = (0.012, 3.0), (0.05, 3.0)  # a perfect fit to few runs is not to be believed
+SURPRISE = 1e-4  # a failure that was given less of a chance shows a way to fail that is not known
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The model's lead is `offset` + `slope` times the guide's, with a logistic `scatter`."""
+
+    offset: float = 0.0
+    slope: float = 1.0
+    scatter: float = FIRST_SCATTER
+
+    @classmethod
+    def of(cls, proposal: Proposal, scores: np.ndarray, demands: np.ndarray) -> Calibration:
+        """By maximum likelihood, from the guide's `scores` and the model's `demands`. How far a run
+        failed is not used, since it means nothing after a collapse."""
+        from scipy.optimize import minimize
+
+        floor = min(max(-WINDOW, float(proposal.lead(SLIGHT))), -SCATTERS[0])
+        guided, true = np.maximum(proposal.lead(scores), -FURTHEST), proposal.lead(demands)
+        failed = demands >= 1
+        short = ~failed & (true <= floor)
+        true = np.where(failed, 0.0, np.maximum(true, floor))
+        exact = np.count_nonzero(~failed & ~short) + FIRST_RUNS
+
+        def cost(values: np.ndarray) -> float:
+            offset, slope, log_scatter = values
+            miss = (true - offset - slope * guided) / np.exp(log_scatter)
+            likelihood = log_expit(miss[~failed]).sum() + log_expit(-miss[~short]).sum()
+            belief = (offset / OFFSET_DOUBT) ** 2 / 2 + ((slope - 1) / SLOPE_DOUBT) ** 2 / 2
+            belief += FIRST_RUNS * FIRST_SCATTER / np.exp(log_scatter)
+            return float(exact * log_scatter - likelihood + belief)
+
+        bounds = (-FURTHEST, FURTHEST), SLOPES, tuple(np.log(SCATTERS))
+        offset, slope, log_scatter = minimize(cost, [0, 1, np.log(FIRST_SCATTER)], bounds=bounds).x
+        # Rounded, so that the last digits of a solver do not change which motions are run.
+        return cls(*np.round([offset, slope, np.exp(log_scatter)], 4).tolist())
+
+    def chance(self, leads: np.ndarray, wider: float = 1.0) -> np.ndarray:
+        """Of failing, if the scatter is so many times `wider`."""
+        return expit((self.offset + self.slope * leads) / (wider * self.scatter))
+
+    def surprises(self, leads: np.ndarray, demands: np.ndarray) -> np.ndarray:
+        """The runs that failed where the guide saw no sign of it."""
+        return (demands >= 1) & (leads < -WINDOW) & (self.chance(leads) < SURPRISE)

@@ -1,0 +1,133 @@
+"""The probability from a guide, corrected without bias by runs of the model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..first_passage import FirstPassage
+from .choice import Choice, forecast, roots_a_run
+from .estimate import Guidance, NonlinearEstimate, Tally, outcomes
+from .learning import Learner
+from .runs import Simulate, Subject
+from .subset import subset_cost, subset_simulation
+
+FIRST_ROUND, LAST_ROUND = 40, 20  # runs; with fewer left than the second, no round is begun
+MOST_IN_A_ROUND = 2000
+# Whatever the error seems to be, the guide is checked by this many runs over the squared target,
+# within these bounds, and by a quarter as many failures.
+CHECKING, CHECKING_RUNS = 1.6, (60, 200)
+OVERSHOOT = 1.15  # a round aims this far past what the error calls for, to be the last
+# The error that the calibration expects covers misses that no run has met yet. It must be within
+# this many times the target too, or a lucky streak would end the sampling early and low.
+EXPECTED_ERROR = 1.15
+PROBATION = 1000  # counted runs, before a guide can be judged poor
+
+
+def guided_estimate(
+    simulate: Simulate,
+    linear: FirstPassage,
+    *,
+    others: int = 0,
+    target_cov: float = 0.1,
+    max_runs: int = 100_000,
+    seed: int = 0,
+    report: Callable[[int, float], None] = lambda runs, cov: None,
+) -> NonlinearEstimate:
+    """Subset simulation on a cheap guide proposes motions, and the model runs a weighted choice.
+
+    Every proposed motion has a known, positive chance of being run, so the estimate is unbiased
+    whatever the guide. If the guide does worse than subset simulation on the model is expected
+    to, that takes over.
+
+    Parameters
+    ----------
+    simulate : callable
+        `simulate(variables, others, history)` runs the model and returns `Peaks`. The arrays have
+        shapes (runs, directions, steps) and (runs, others).
+    linear : FirstPassage
+        The model while it stays elastic, from which the guide is built.
+    others : int
+        How many standard normal variables the model has besides the load's.
+    target_cov : float
+        The standard error to reach, relative to the value.
+    max_runs : int
+        It stops here, with a warning, if the target has not been reached.
+    seed : int
+        Of the random numbers.
+    report : callable
+        Is told the runs so far and the relative error.
+
+    Returns
+    -------
+    NonlinearEstimate
+        Its `samples` counts every run of the model.
+    """
+    tally = Tally(simulate, Subject(linear, others), target_cov, max_runs)
+    tally.report = lambda coming: report(tally.runs, tally.cov)
+    learner = Learner(tally, np.random.default_rng(seed))
+    learner.begin()
+    return guided_sampling(learner)
+
+
+def guided_sampling(learner: Learner, care: float = 1.0) -> NonlinearEstimate:
+    """From a learner that has begun. It proposes `care` times as many motions as usual."""
+    tally, rng = learner.tally, learner.rng
+    if learner.guide is None:
+        return _give_up(tally, "The guide found no way to failure", rng)
+    goal, counted, precision = tally.target_cov**-2, 0, 0.0
+    least = np.clip(CHECKING * goal, *CHECKING_RUNS)
+    tally.least_failures = int(least / 4)
+    while tally.left >= (LAST_ROUND if tally.count else 1):
+        first = forecast(learner, learner.proposal.first)
+        probability = first.pool.mean(first.chances[0])
+        by_run, by_root = first.variances(np.array([1 / max(probability, 1e-150)]))
+        ratio = care * roots_a_run(learner, by_run, by_root)
+        variance = max(by_run + by_root / max(ratio, 1), 1e-3)
+        lacking = goal - min(EXPECTED_ERROR**2 * precision, tally.cov**-2)
+        if tally.done and lacking <= 0 and counted >= least:
+            break
+        need = max(OVERSHOOT * lacking * variance, least - counted + np.sqrt(least), LAST_ROUND)
+        tally.need = tally.runs + int(
+            max(need, counted * ((tally.cov**2 * goal if counted else 0) - 1))
+        )
+        cheaper = subset_cost(tally.probability or probability, tally.target_cov)
+        if counted >= PROBATION and tally.need - tally.runs > cheaper and tally.left > tally.runs:
+            return _give_up(tally, "The guide proved poor", rng)
+        size = min(
+            tally.need - tally.runs, max(counted * 2, FIRST_ROUND), MOST_IN_A_ROUND, tally.left
+        )
+        counted += _round(learner, size, size * max(ratio, 1), size / variance)
+        precision += size / variance
+        learner.review()
+    else:
+        tally.unchecked = counted < least
+    if surprises := learner.surprises:
+        tally.notes += (
+            f"{surprises} run(s) failed where the guide saw no sign of it. If it misses a whole "
+            "way to fail, the probability is too low, and its error too small. Check it with the "
+            'method "subset".',
+        )
+    guidance = Guidance(learner.proposal.guide.name, *learner.compared())
+    return replace(tally.estimate("guided-sampling"), guidance=guidance)
+
+
+def _round(learner: Learner, size: int, roots: float, weight: float) -> int:
+    """Its `weight` is fixed before it is run, so it counts without bias even if it then teaches."""
+    tally, pools = learner.tally, learner.proposal.pools(roots)
+    forecasts = (forecast(learner, pool) for pool in pools)
+    choice = Choice(forecasts, size, roots, tally.left, learner.rng)
+    found = np.zeros((0, tally.columns))
+    if len(choice.points):
+        found = outcomes(learner.run(choice.points, keep=learner.learning))
+    corrected = choice.corrected(found[:, :1])[:, 0]
+    tally.add(choice.by_root(found), int(found[:, 0].sum()), corrected, weight / choice.count)
+    return len(choice.points)
+
+
+def _give_up(tally: Tally, why: str, rng: np.random.Generator) -> NonlinearEstimate:
+    tally.notes += (f"{why}, so subset simulation took over after {tally.runs} runs.",)
+    tally.start_over()
+    return subset_simulation(tally, rng)

@@ -1,0 +1,217 @@
+"""Learning a guide from runs of the model, and how far to trust it."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from copy import copy
+
+import numpy as np
+
+from ..first_passage.probability import failure_samples
+from ..splitting import NoProgressError
+from .calibration import Calibration
+from .conditions import Conditions
+from .estimate import Tally
+from .guide import FAR_PAST, Guide
+from .proposal import Proposal
+from .runs import Peaks, Runs, Subject
+from .stick import StickGuide
+
+# The first motions are ordinary ones, made stronger until they reach the limits. They owe nothing
+# to any guide or design point, so they can show a way to fail that those do not have.
+ORDINARY_BETA = 2.5  # of an ordinary motion's peak; the first factor brings the linear β to this
+FIRST_FACTORS, STRONGEST = (1.0, 2.5), 60.0
+BATCHES = (1, 3, 4, 4, 4, 4, 4, 4, 4, 4)  # the first is alone, so that its cost is known at once
+LEAST_EXPLORED, REACHED = 8, 0.9  # runs, and the demand that one of them must reach
+SPREAD, CHANGES = 0.12, (0.7, 1.7)  # of the log factor in a batch; and its change to the next
+WIDER = 1.5  # on the spread of the uncertain variables, so that their effect shows
+VARIED_RUNS, RUNS_A_VARIABLE = 2, 3  # that show it
+# Without the masses' motion, a guide needs this many runs, half of them failures of the linear
+# system with its β brought within these bounds.
+BLIND_RUNS, TRAINING_BETAS = 60, (2, 6)
+
+FIT_RUNS, FIT_RUNS_A_VARIABLE = 24, 5  # at most, of the runs nearest the limit
+JUDGED_FROM = 24  # runs, of which every third is then left out of a fit to judge it
+MOST_LESSONS, MOST_REMEMBERED = 240, 1500  # runs that are kept whole, and by their peaks
+# Scatters, in β. Below the first there is nothing to gain; above the second, the stick gets a rival
+GOOD, POOR = 0.035, 0.15
+MOTIONLESS = 1e4  # a linear β past this is rounding, or a gap that has yet to close
+
+
+class Learner:
+    """Runs the model through `tally`, and keeps the best guide to it that those runs give."""
+
+    proposal: Proposal
+    calibration: Calibration
+
+    def __init__(self, tally: Tally, rng: np.random.Generator) -> None:
+        self.tally, self.subject, self.rng = tally, tally.subject, rng
+        self._conditions = Conditions(self.subject)
+        self.lessons: list[Runs] = []
+        self._seen: list[Runs] = []
+        self._scores: list[np.ndarray] = []
+        self.guide: Guide | None = None
+        self.fitted_to = 0
+
+    def with_tally(self, tally: Tally) -> Learner:
+        """Another, for the same model with settings. It starts from this one's runs."""
+        other = Learner(tally, self.rng)
+        for name in ("lessons", "_seen"):
+            own = [Runs(other.subject.at(runs.points), runs.peaks) for runs in getattr(self, name)]
+            setattr(other, name, own)
+        return other
+
+    def run(self, points: np.ndarray, keep: bool = True) -> Peaks:
+        """With `keep`, the runs are kept whole, to be learned from."""
+        peaks = self.tally.run(points, history=keep)
+        self.note(points, peaks)
+        return peaks
+
+    def note(self, points: np.ndarray, peaks: Peaks) -> None:
+        """Learn from runs that have been made."""
+        if points.shape[1] == self.subject.dimension:
+            points = self.subject.at(points)
+        points = points.astype("f4")
+        self.lessons += [Runs(points, peaks)] * (peaks.history is not None)
+        self._seen.append(Runs(points, Peaks(peaks.demand, peaks.unfinished)))
+        while sum(map(len, self._seen[1:])) > MOST_REMEMBERED:
+            del self._seen[0], self._scores[:1]
+
+    def start_again(self, subject: Subject) -> None:
+        """When the model has changed a little, as with a finer step. The earlier runs are only kept
+        for what they show of the other variables."""
+        self.subject, self._seen, self._scores, self.fitted_to = subject, [], [], 0
+        self.lessons *= bool(subject.others)
+
+    def nearest(self, count: int | None = None) -> Runs:
+        """Of the runs that were kept whole, by their distance from the limit in logarithms."""
+        runs = Runs.joined(self.lessons)
+        distance = np.abs(np.log(np.clip(runs.peaks.worst, 1e-300, FAR_PAST)))
+        return runs[np.argsort(distance, kind="stable")[:count]]
+
+    def begin(self, start: np.ndarray | None = None) -> None:
+        """The first runs, and a guide if they give one. Motions to `start` from are used in the
+        place of random ones."""
+        self._explore(start)
+        self.vary()
+        with suppress(NoProgressError):
+            self.fit()
+
+    def _explore(self, start: np.ndarray | None) -> None:
+        """Take the model to its limits, at the middle of its other variables."""
+        subject, found = self.subject, list[np.ndarray]()
+        beta = subject.linear.beta.min()
+        factor = np.clip(beta / ORDINARY_BETA, *FIRST_FACTORS) if start is None else 1.0
+        for size in BATCHES if start is None else BATCHES[1:]:
+            if size > self.tally.left or factor > STRONGEST:
+                break
+            factors = factor * np.exp(
+                SPREAD * (np.arange(size) - (size - 1) / 2) / max(size - 1, 1) * 2
+            )
+            points = self.rng.standard_normal((size, subject.dimension))
+            if start is not None:
+                points = start[(sum(map(len, found)) + np.arange(size)) % len(start)].astype(float)
+            points[:, : subject.loads] *= factors[:, None]
+            points[:, subject.loads :] = 0
+            found.append(self.run(points).worst)
+            factor *= np.exp(np.log(np.clip(1 / np.maximum(found[-1], 1e-9), *CHANGES)).mean())
+            worst = np.concatenate(found)
+            enough = len(worst) >= LEAST_EXPLORED - (start is not None)
+            if enough and worst.max() >= REACHED and np.sum(worst < FAR_PAST) >= 2:
+                break
+
+    def vary(self, uncertain: bool = True) -> None:
+        """Run the motions nearest the limit again, with the settings and the `uncertain` variables
+        spread out."""
+        subject = self.subject
+        varied = len(subject.ranges) + subject.uncertain * uncertain
+        count = min((VARIED_RUNS + RUNS_A_VARIABLE * varied) * bool(varied), self.tally.left // 2)
+        if not count:
+            return
+        near = self.nearest(LEAST_EXPLORED)
+        points = near.points[np.arange(count) % len(near)]
+        if uncertain:
+            spread = WIDER * self.rng.standard_normal((count, subject.uncertain))
+            points[:, subject.loads : subject.dimension] = spread
+        low, high = subject.ranges.T
+        self.run(subject.at(points, self.rng.uniform(low, high, (count, len(low)))))
+
+    def fit(self) -> None:
+        """Keep the best of the guides on offer, and calibrate it. Raises `NoProgressError` if there
+        is none that can fail."""
+        if self.subject.layout is None and self.guide is None:
+            self._run_blind()
+        lessons = self.nearest()
+        judged = (np.arange(len(lessons)) % 3 == 2) & (len(lessons) >= JUDGED_FROM)
+        taught, judges = lessons[~judged], lessons[judged] if judged.any() else lessons
+        offers = [self.guide] if self.guide else []
+        if self.subject.layout:
+            with suppress(np.linalg.LinAlgError):
+                offers.append(StickGuide(self.subject, self._conditions, self._to_fit(taught)))
+        poor = self.guide and self.calibration.scatter > POOR and len(lessons) >= BLIND_RUNS
+        if (poor or self.subject.layout is None) and self.subject.linear.beta.min() < MOTIONLESS:
+            from .oscillators import OscillatorGuide
+
+            offers.append(OscillatorGuide(self.subject, taught))
+        self.fitted_to = len(lessons)
+        for guide in sorted(offers, key=lambda guide: guide.miss(judges)):
+            with suppress(NoProgressError):
+                if guide is not self.guide:
+                    self.proposal, self.guide, self._scores = Proposal(guide, self.rng), guide, []
+                return self.calibrate()
+        raise NoProgressError("no guide finds a way to failure")
+
+    def _to_fit(self, runs: Runs) -> Runs:
+        """Those nearest the limit, and with other variables some at their middle."""
+        central = ~self.subject.split(runs.points)[1].any(axis=1)
+        most = FIT_RUNS + FIT_RUNS_A_VARIABLE * self.subject.others
+        varied = np.cumsum(~central) <= most - LEAST_EXPLORED
+        room = most - np.count_nonzero(~central & varied)
+        return runs[np.where(central, np.cumsum(central) <= room, varied)]
+
+    def _run_blind(self) -> None:
+        subject, linear = self.subject, self.subject.linear
+        count = min(BLIND_RUNS - sum(map(len, self.lessons)), self.tally.left // 4)
+        if count < 2 or not (beta := float(linear.beta.min())) < MOTIONLESS:
+            return
+        points = self.rng.standard_normal((count, subject.dimension))
+        points[:, subject.loads :] *= WIDER
+        strength = np.sqrt(np.mean(self.lessons[-1].points[:, : subject.loads] ** 2))
+        points[:, : subject.loads] *= 1 + (strength - 1) * self.rng.random((count, 1))
+        within_reach = linear.with_margin(linear.margin * np.clip(beta, *TRAINING_BETAS) / beta)
+        failures = failure_samples(within_reach, count // 2, self.rng)[0]
+        points[: len(failures), : subject.loads] = failures.reshape(len(failures), -1)
+        self.run(points)
+
+    def compared(self) -> tuple[np.ndarray, np.ndarray]:
+        """The guide's score and the model's demand, in the runs that are remembered."""
+        score = self.proposal.guide.score
+        self._scores += [score(runs.points) for runs in self._seen[len(self._scores) :]]
+        return np.concatenate(self._scores), np.concatenate([own.peaks.worst for own in self._seen])
+
+    def calibrate(self) -> None:
+        self.calibration = Calibration.of(self.proposal, *self.compared())
+
+    @property
+    def surprises(self) -> int:
+        scores, demands = self.compared()
+        return int(self.calibration.surprises(self.proposal.lead(scores), demands).sum())
+
+    @property
+    def learning(self) -> bool:
+        """Whether more runs are worth keeping whole."""
+        room = sum(map(len, self.lessons)) < MOST_LESSONS
+        return room and (self.calibration.scatter > GOOD or self.surprises > 0)
+
+    def review(self) -> None:
+        """After some runs: calibrate, and fit again if there is enough that is new and to gain."""
+        self.calibrate()
+        wanting = self.calibration.scatter > GOOD or self.surprises
+        if wanting and sum(map(len, self.lessons)) >= 2 * self.fitted_to:
+            self.fit()
+
+    def of_response(self, number: int) -> Learner:
+        """One that proposes motions for this response alone, and learns no more."""
+        other = copy(self)
+        other.proposal = Proposal(self.proposal.guide.of_response(number), self.rng)
+        return other

@@ -1,0 +1,212 @@
+"""The laws of a stick's springs, and the kernels that step them for many runs at once.
+
+A spring's force is its `size` times what its law makes of its deformation, or of its rate. `level`
+is the deformation at which the law changes, and `shape` is between 0 and 1 unless said otherwise.
+The last axis of every array is the run, so that the processor takes many in one instruction.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...compiled import kernel, shared
+
+ELASTIC = 0  # of a rate, a dashpot
+CLIPPED = 1  # elastic up to its level and flat beyond; of a rate, friction
+PLASTIC = 2  # weakens with all its slip by its shape, or hardens if that is negative
+CAPPED = 3  # plastic, and weakens with its largest deformation
+SMOOTH = 4  # Bouc–Wen with n = 1; the shape is β / (β + γ)
+PEAK_ORIENTED = 5  # Clough; unloads more softly by its shape
+FLAG = 6  # self-centring; the shape is the flag's height
+SLACK = 7  # yields when pulled either way and then hangs loose, which pinches a loop
+CRACKING = 8  # origin-oriented, and weakens with its largest deformation
+GAP = 9  # strikes on the positive side; the shape is the share that it gives back less
+RELAXING = 10  # Maxwell; the level is its time
+
+NAMES = (
+    "elastic",
+    "clipped",
+    "plastic",
+    "capped",
+    "smooth",
+    "peak-oriented",
+    "self-centring",
+    "slack",
+    "cracking",
+    "gap",
+    "relaxing",
+)
+WITH_SHAPE = PLASTIC, CAPPED, SMOOTH, PEAK_ORIENTED, FLAG, CRACKING, GAP
+MEMORIES = 4  # the last deformation, the last force, and two more for the law's own use
+
+ZERO, HALF, ONE, TWO, TINY = np.array([0, 0.5, 1, 2, 1e-12], "f4")
+# At a shape of 1, the strength that is lost with each unit of slip, and of deformation past yield.
+WEAR, SOFTENING = np.array([0.04, 0.25], "f4")
+
+
+@shared
+def _respond(
+    laws: np.ndarray,
+    sources: np.ndarray,
+    values: np.ndarray,
+    step: np.float32,
+    strains: np.ndarray,
+    memory: np.ndarray,
+    forces: np.ndarray,
+) -> None:
+    """One step of each spring i, to the deformation `strains[sources[i]]`."""
+    runs = strains.shape[1]
+    for i in range(len(laws)):
+        law, strain, force = laws[i], strains[sources[i]], forces[i]
+        size, level, shape = values[0, i], values[1, i], values[2, i]
+        last, own, high, low = memory[0, i], memory[1, i], memory[2, i], memory[3, i]
+        if law == ELASTIC:
+            for k in range(runs):
+                force[k] = size[k] * strain[k]
+            continue
+        if law == CLIPPED:
+            for k in range(runs):
+                force[k] = size[k] * min(max(strain[k], -level[k]), level[k])
+            continue
+        if law == PLASTIC:
+            for k in range(runs):
+                trial = own[k] + strain[k] - last[k]
+                cap = min(max(level[k] - WEAR * shape[k] * high[k], ZERO), TWO * level[k])
+                own[k] = min(max(trial, -cap), cap)
+                high[k] += max(abs(trial) - cap, ZERO)
+        elif law == CAPPED:
+            for k in range(runs):
+                high[k] = max(high[k], abs(strain[k]) - level[k])
+                cap = max(level[k] - SOFTENING * shape[k] * high[k], ZERO)
+                own[k] = min(max(own[k] + strain[k] - last[k], -cap), cap)
+        elif law == SMOOTH:
+            for k in range(runs):
+                change = strain[k] - last[k]
+                sign = ONE if change > ZERO else -ONE
+                ahead, part = sign * own[k], min(abs(change) / level[k], TWO)
+                bend = HALF * part * (ONE if ahead > ZERO else TWO * shape[k] - ONE)
+                bend = max(bend, -HALF)
+                own[k] = sign * min((ahead * (ONE - bend) + abs(change)) / (ONE + bend), level[k])
+        elif law == PEAK_ORIENTED:
+            for k in range(runs):
+                change, cap = strain[k] - last[k], level[k]
+                sign = ONE if change > ZERO else -ONE
+                ahead, peak = sign * own[k], max(max(high[k], low[k]), cap)
+                unloading = cap / (cap + shape[k] * (peak - cap))
+                unloaded = min(abs(change), max(-ahead, ZERO) / unloading)
+                ahead += unloading * unloaded
+                aim = max(high[k] if change > ZERO else low[k], cap) - sign * last[k] - unloaded
+                slope = min((cap - ahead) / max(aim, TINY), ONE)
+                own[k] = sign * min(ahead + slope * (abs(change) - unloaded), cap)
+            for k in range(runs):
+                high[k], low[k] = max(high[k], strain[k]), max(low[k], -strain[k])
+        elif law == FLAG:
+            for k in range(runs):
+                back = (ONE - shape[k]) * level[k]
+                most = min(max(strain[k], -back), level[k])
+                least = min(max(strain[k], -level[k]), back)
+                own[k] = min(max(own[k] + strain[k] - last[k], least), most)
+        elif law == SLACK:
+            for k in range(runs):
+                pulled = max(high[k], strain[k] - level[k])
+                pushed = min(low[k], strain[k] + level[k])
+                own[k] = max(strain[k] - pulled, ZERO) + min(strain[k] - pushed, ZERO)
+                high[k], low[k] = pulled, pushed
+        elif law == CRACKING:
+            for k in range(runs):
+                high[k] = max(high[k], abs(strain[k]) - level[k])
+                cap = max(level[k] - SOFTENING * shape[k] * high[k], ZERO)
+                own[k] = strain[k] * cap / (high[k] + level[k])
+        elif law == GAP:
+            for k in range(runs):
+                share = ONE if strain[k] > last[k] else ONE - shape[k]
+                own[k] = share * max(strain[k] - level[k], ZERO)
+        else:
+            for k in range(runs):
+                bend = min(HALF * step / level[k], ONE)
+                own[k] = (own[k] * (ONE - bend) + strain[k] - last[k]) / (ONE + bend)
+        for k in range(runs):
+            last[k], force[k] = strain[k], size[k] * own[k]
+
+
+@kernel
+def drive(
+    laws: np.ndarray,
+    sources: np.ndarray,
+    values: np.ndarray,
+    step: np.float32,
+    strains: np.ndarray,
+    memory: np.ndarray,
+    stride: int,
+    forces: np.ndarray,
+) -> None:
+    """The `forces` at the last of each `stride` steps, under given `strains` at every step."""
+    for now in range(stride * len(forces)):
+        _respond(laws, sources, values, step, strains[now], memory, forces[now // stride])
+
+
+@shared
+def _predict(
+    motion: np.ndarray,
+    accelerations: np.ndarray,
+    step: np.float32,
+    reach: np.float32,
+    ground: np.ndarray,
+    aim: np.ndarray,
+    share: np.float32,
+) -> None:
+    """Move on at the last accelerations, and take the `ground` this `share` of the way."""
+    count, runs = accelerations.shape
+    for i in range(count):
+        place, speed, push = motion[i], motion[count + i], accelerations[i]
+        for k in range(runs):
+            moved = place[k] + step * (speed[k] + HALF * step * push[k])
+            speed[k] = speed[k] + step * push[k] if abs(moved) < reach else ZERO
+            place[k] = min(max(moved, -reach), reach)
+    for i in range(len(aim)):
+        for k in range(runs):
+            ground[i, k] += share * (aim[i, k] - ground[i, k])
+
+
+@shared
+def _correct(motion: np.ndarray, before: np.ndarray, after: np.ndarray, step: np.float32) -> None:
+    count, runs = before.shape
+    for i in range(count):
+        speed, push, following = motion[count + i], before[i], after[i]
+        for k in range(runs):
+            speed[k] += HALF * step * (following[k] - push[k])
+            push[k] = following[k]
+
+
+@kernel
+def shake(
+    laws: np.ndarray,
+    sources: np.ndarray,
+    values: np.ndarray,
+    step: np.float32,
+    strains: np.ndarray,
+    memory: np.ndarray,
+    matrices: tuple[np.ndarray, np.ndarray, np.ndarray],
+    ground: np.ndarray,
+    substeps: int,
+    reach: np.float32,
+    state: np.ndarray,
+    accelerations: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Central differences. The rows of `state` are displacements, velocities, the ground's
+    accelerations and the springs' forces. The `matrices` take parts of it to the strains, to the
+    accelerations and to `out`. A collapse stops at `reach`."""
+    to_strains, to_accelerations, to_out = matrices
+    count = accelerations.shape[1]
+    motion, loads = state[: 2 * count], state[2 * count :]
+    forces, before, after = loads[ground.shape[1] :], accelerations[0], accelerations[1]
+    for now in range(len(out)):
+        aim = ground[now]
+        for part in range(substeps):
+            _predict(motion, before, step, reach, loads, aim, ONE / np.float32(substeps - part))
+            np.dot(to_strains, motion, strains)
+            _respond(laws, sources, values, step, strains, memory, forces)
+            np.dot(to_accelerations, loads, after)
+            _correct(motion, before, after, step)
+        np.dot(to_out, state, out[now])
