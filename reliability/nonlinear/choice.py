@@ -15,7 +15,7 @@ from .proposal import Pool
 SHARES = (0.6, 0.2, 0.2)
 DISTRUST = 1.3  # the guide's scatter is taken to be this many times what was measured
 # The guide's time is valued at this many times the model's, which keeps it the smaller part.
-GUIDE_PRICE = 4
+GUIDE_PRICE = 16
 LEAST_RUN_VARIANCE = 0.4  # however good the guide, some runs are needed to check it
 MOST_ROOTS_A_RUN = 400
 

@@ -13,6 +13,7 @@ from .passage import (
     probability,
     spectrum,
 )
+from .yielding import first_to_cross, guide, hysteresis
 
 __all__ = [
     "beta",
@@ -24,7 +25,10 @@ __all__ = [
     "elasticities",
     "evolution",
     "exceedance",
+    "first_to_cross",
     "fragility",
+    "guide",
+    "hysteresis",
     "importance",
     "model",
     "optimisation",

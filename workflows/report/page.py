@@ -21,8 +21,10 @@ CHAPTERS = {
     "The model and the shaking": (plots.model, plots.spectrum),
     "Over time": (plots.beta, plots.probability),
     "How it fails": (
+        plots.first_to_cross,
         plots.design_motion,
         plots.design_response,
+        plots.hysteresis,
         plots.correlation,
         plots.importance,
     ),
@@ -34,6 +36,7 @@ CHAPTERS = {
         plots.ordering,
     ),
     "Fragility": (plots.fragility, plots.exceedance),
+    "How it was sampled": (plots.guide,),
 }
 
 

@@ -1,54 +1,18 @@
-"""The first runs of a yielding model: what they cost, a guide to it, and its integration step."""
+"""The first runs of a yielding model: what they cost, and a guide to it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-
 import numpy as np
 
-from ....fem.jobs import extremes_of
 from ....reliability.estimate import share_done
 from ....reliability.nonlinear.estimate import Tally
-from ....reliability.nonlinear.guide import FAR_PAST
 from ....reliability.nonlinear.learning import STRONGEST, Learner
-from ....reliability.nonlinear.runs import Peaks
 from ...execution.progress import duration
-from ...results import Findings, Integration, IntegrationStep
 from .model import YieldingModel
+from .step import STILL, Step, choose_step
 
 LEAST_RUNS = 45  # with fewer, there is no guide, no checked step and no error bar
-# The step is chosen on this many motions that just fail or nearly do, by their ln P short of the
-# limit and past it; or on fewer, so that one trial takes no more than a part in so many of the cap.
-TRIAL_MOTIONS, TRIAL_RANGE, TRIAL_PART = 12, (1.2, 0.1), 12
-MAX_SUBSTEPS = 32  # every sampled run pays for these; the error that remains is reported
-TYPICAL_SLOPE = 12  # of ln P against the log demand, near P = 1e-4, where no guide gives it
-STILL = 1e-6  # a demand below this is rounding
 RESTATED = 1.5  # the factor by which the runs that are needed must change to be said again
-
-
-@dataclass(frozen=True)
-class Step:
-    """The relative `error` that the step leaves in P, and what peaks between the time points would
-    add to ln P."""
-
-    substeps: int
-    error: float
-    unseen: float
-
-    def findings(self, target_cov: float) -> Findings:
-        step = IntegrationStep(substeps=self.substeps, error=self.error)
-        found = Findings((Integration(integration=step),))
-        if np.isnan(self.error):
-            return found.warned(
-                "The integration step could not be checked: no trial run converged to its end."
-            )
-        if self.error > target_cov / 2:
-            return found.warned(
-                f"At dt / {self.substeps}, "
-                f"the time integration may bias the probability by about {self.error:.0%}."
-            )
-        return found
 
 
 class Reporter:
@@ -116,56 +80,4 @@ def begin(
             "check each response's nodes and dof, and excitation.dof"
         )
     model.session.say("choosing the integration step")
-    return learner, _choose_step(model, learner)
-
-
-def _trials(learner: Learner) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
-    """Motions near the limit, and a demand's -ln P. That is flat past a collapse, as P is."""
-    count = int(np.clip(learner.tally.left // TRIAL_PART, 3, TRIAL_MOTIONS))
-    if learner.guide is None:
-        return learner.nearest(count).points, lambda own: TYPICAL_SLOPE * np.log(own)
-    proposal = learner.proposal
-    return proposal.near_limit(count, *TRIAL_RANGE), lambda own: -proposal.log_probability(own)
-
-
-def _choose_step(model: YieldingModel, learner: Learner) -> Step:
-    (points, rarity), analysis, first = _trials(learner), model.study.analysis, model.substeps
-    variables, others = learner.subject.split(points.astype(float))
-    studies, unseen = model.studies(others), 0.0
-
-    def rarities(peaks: Peaks) -> np.ndarray:
-        return np.where(peaks.unfinished, np.nan, rarity(np.clip(peaks.worst, STILL, FAR_PAST)))
-
-    def tried(substeps: int) -> Peaks:
-        nonlocal unseen
-        model.substeps, between = substeps, model.study.peaks_only or analysis.between_steps
-        value = model.shake(studies, variables, history=True, between=between)
-        peaks = model.peaks(value, studies)
-        if between and not analysis.between_steps:
-            throughout = rarities(peaks)
-            value["extremes"] = extremes_of(model.study.responses, value["history"])
-            peaks = model.peaks(value, studies)
-            if substeps > 1 and np.isfinite(throughout).any():
-                # The substeps themselves still miss 1 / substeps² of what the steps do.
-                unseen = float(np.nanmean(throughout - rarities(peaks))) / (1 - substeps**-2)
-        learner.tally.note(points, peaks)
-        return peaks
-
-    substeps, coarse, seconds = first, tried(first), model.seconds
-    while True:
-        fine = tried(2 * substeps)
-        change = rarities(fine) - rarities(coarse)
-        change = change[np.isfinite(change)]
-        # Only the mean change biases P; the error of a second-order rule is 4/3 of it.
-        bias = abs(change.mean()) + change.std() / np.sqrt(len(change)) if len(change) else np.nan
-        last = analysis.substeps or substeps == MAX_SUBSTEPS or learner.tally.left < 4 * len(points)
-        if last or not 4 / 3 * bias > model.target_cov / 3:
-            break
-        substeps, coarse, seconds = 2 * substeps, fine, model.seconds
-    model.substeps, model.seconds = substeps, seconds
-    if substeps != first:
-        learner.start_again(replace(learner.subject, seconds=model.subject().seconds))
-    learner.note(points, coarse)
-    if learner.guide:
-        learner.review()
-    return Step(substeps, 4 / 3 * float(bias), unseen)
+    return learner, choose_step(model, learner)

@@ -30,7 +30,7 @@ from .gradient import GRADIENT_CARE, GRADIENT_SHARE, gradient_target, sampled_gr
 from .model import YieldingModel
 
 TRUSTED = 0.5  # the relative error up to which a point of the exceedance curve is shown
-# From the examples, for an error of 10%: the runs before the sampling, and the range of those in it.
+# For an error of 10%: the usual runs before the sampling, and the range of those in it.
 FIRST_RUNS, FEWEST_RUNS, MOST_RUNS = 50, 150, 1500
 
 

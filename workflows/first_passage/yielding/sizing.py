@@ -21,10 +21,11 @@ from ...study import FirstPassageStudy
 from ...study.design import SYSTEM
 from ..structure import Structure
 from ..variants import design_key
-from .beginning import LEAST_RUNS, TRIAL_MOTIONS, TRIAL_RANGE, begin
+from .beginning import LEAST_RUNS, begin
 from .model import YieldingModel
 from .sampling import guided_runs
 from .settings import Setting
+from .step import TRIAL_MOTIONS, TRIAL_RANGE
 
 UNIT = 0.2  # in the optimiser's coordinates: how far a guide is trusted from where it was fitted
 MOST_CHANGE = 1.5  # in ln P, likewise
