@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -33,6 +34,14 @@ YIELDING = OSCILLATOR.replace("m=1.0", "m=1.0, fy=2.56").replace(
     '"Elastic", 1, k, c)', '"Steel01", 1, fy, k, 0.1)\n    ops.rayleigh(c / m, 0.0, 0.0, 0.0)'
 )
 
+# Under P-Delta, with no hardening. Its defaults are those of the case `collapse`.
+COLLAPSING = (
+    YIELDING.replace("k=64.0, c=0.8, m=1.0, fy=2.56", "k=45.0, c=0.6, m=1.0, fy=1.95, p=3.5")
+    .replace("k, 0.1)", "k, 0.0)")
+    .replace("    ops.rayleigh", '    ops.uniaxialMaterial("Elastic", 2, -p)\n    ops.rayleigh')
+    .replace('"-mat", 1, "-dir", 1', '"-mat", 1, 2, "-dir", 1, 1')
+)
+
 
 def write_study(folder, script=OSCILLATOR, limit=0.1, **tables):
     """A study of `script`, by default with a limit on node 1's displacement."""
@@ -58,6 +67,14 @@ def example(name, folder, **tables):
         tomli_w.dumps({k: v for k, v in study.items() if v is not None}), encoding="utf-8"
     )
     return path
+
+
+def case(name, folder, **tables):
+    """A copy of a folder of `cases`, and its study with `tables` merged into it."""
+    shutil.copytree(ROOT / "tests/cases" / name, folder, dirs_exist_ok=True)
+    study = tomllib.loads((folder / "study.toml").read_text())
+    study["model"]["file"] = str(folder / "model.py")
+    return {**study, **{key: {**study.get(key, {}), **table} for key, table in tables.items()}}
 
 
 def solve(study, out=None, **options):

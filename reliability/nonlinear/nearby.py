@@ -1,86 +1,115 @@
-"""The guide's own probability at settings near zero, all from the same motions."""
+"""A guide's probability as a smooth and cheap function of its settings."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import log_expit, logsumexp, ndtri_exp
 
-from ..estimate import mean_and_error
 from ..normal import TINY
 from .learning import Learner
 from .proposal import Pool
 
-WITHIN_REACH = 1.2  # in β: no setting in range takes a motion from further short of the limit to it
 BLURRED = 0.06  # in β: the least scatter, which makes the probability smooth in the settings
-IN_DOUBT, MOST_IN_DOUBT = 5, 2000  # scatters from the limit, and motions, that a slope is read from
-STEP = 0.1  # of a setting, to either side
+MOST_MOTIONS = 3000  # that stand for all the pools'; each is run again for every setting
+# Those short of the limit are thinned out by e for each so much β, but not below the second share.
+THINNING, LEAST_WANTED = 0.5, 0.02
 HOPELESS = 0.29  # a probability past which ln β is no measure, and the usual demand stands in
-
-
-def scores_at(learner: Learner, pool: Pool, settings: np.ndarray) -> np.ndarray:
-    """The pool's scores at other settings. Those far from the limit are left as they are."""
-    proposal, scores = learner.proposal, pool.scores.copy()
-    near = proposal.lead(scores) > -WITHIN_REACH
-    scores[near] = proposal.guide.score(learner.subject.at(pool.points[near], settings))
-    return scores
+WEAKER, MOST_WEAKENINGS = 0.75, 16  # of the motions, until they show how far off such a design is
 
 
 class Nearby:
-    """From some `pools` of a learner's proposal. `error` is their probability's, relative to it."""
+    """From some `pools` of a learner's proposal, near the settings that it last looked at.
+
+    Each response's lead in each motion is linearised on its own. That keeps the sharp bend in the
+    probability where one storey takes over from another.
+    """
 
     def __init__(self, learner: Learner, pools: Iterable[Pool]) -> None:
         self._subject, self._proposal = learner.subject, learner.proposal
         self._calibration = learner.calibration
-        self._wider = max(BLURRED / self._calibration.scatter, 1)
-        parts, by_root = [], []
+        self._scatter = max(BLURRED, learner.calibration.scatter)
+        self._points, self._log_weights, self.probability = self._some(pools, learner.rng)
+        self._hopeless = self.probability >= HOPELESS
+        self._weakened = self._weaken() if self._hopeless else 0.0
+        self.look_at(np.zeros(len(self._subject.ranges)))
+        # The pools know the probability at zero better than these few motions do.
+        chances = self._log_chances(self._middle.max(axis=1))
+        self._gain = np.log(max(self.probability, TINY)) - logsumexp(self._log_weights + chances)
+        self._usual = self._middle.max(axis=1).mean()
+
+    def look_at(self, settings: np.ndarray, stride: float = 0.0) -> None:
+        """Run the guide at `settings`, and for the slopes with each moved by a `stride`."""
+        self._centre, self._middle = settings, self._read(settings)
+        self._slopes = np.zeros((*self._middle.shape, len(settings)))
+        for column, axis in enumerate(np.eye(len(settings)) if stride else ()):
+            # Towards the middle of its range, where the guide knows it best.
+            move = np.copysign(stride, self._subject.ranges[column].mean() - settings[column])
+            self._slopes[..., column] = (self._read(settings + move * axis) - self._middle) / move
+
+    def _some(
+        self, pools: Iterable[Pool], rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """Motions, most of them near the limit; their log weights; and the pools' probability."""
+        pools, parts = list(pools), []
+        count = sum(pool.count for pool in pools)
         for pool in pools:
-            near = self._proposal.lead(pool.scores) > -WITHIN_REACH
-            near |= self._proposal.levels == 1
-            parts.append((pool.points[near], pool.weights[near]))
-            by_root.append(pool.by_root(self._chances(pool.scores)))
-        self._points, weights = map(np.concatenate, zip(*parts))
-        self._weights = weights / sum(map(len, by_root))
-        mean, error = mean_and_error(np.concatenate(by_root))
-        self.probability, self.error = float(mean), float(error / max(mean, TINY))
+            leads = self._proposal.lead(pool.scores)
+            wanted = np.exp(np.minimum(leads / THINNING + 1, 0)) + LEAST_WANTED
+            chance = np.minimum(MOST_MOTIONS * pool.count / count * wanted / wanted.sum(), 1)
+            kept = rng.random(len(chance)) < chance
+            failing = pool.weights @ np.exp(self._log_chances(leads))
+            parts.append((pool.points[kept], pool.weights[kept] / chance[kept], [failing]))
+        points, weights, failing = map(np.concatenate, zip(*parts))
+        return points, np.log(weights / count), float(failing.sum() / count)
 
-    def _chances(self, scores: np.ndarray) -> np.ndarray:
-        return self._calibration.chance(self._proposal.lead(scores), self._wider)
+    def _weaken(self) -> float:
+        """Until failure is no longer common. Returns the logarithm of the factor."""
+        for count in range(MOST_WEAKENINGS):
+            if np.mean(self._proposal.guide.demand(self._points) >= 1) < 2 * HOPELESS:
+                return count * np.log(WEAKER)
+            self._points[:, : self._subject.loads] *= WEAKER
+        return MOST_WEAKENINGS * np.log(WEAKER)
 
-    def scores(self, settings: np.ndarray, which: np.ndarray | slice = slice(None)) -> np.ndarray:
-        return self._proposal.guide.score(self._subject.at(self._points[which], settings))
+    def _read(self, settings: np.ndarray) -> np.ndarray:
+        """(motions, responses): the leads, or if it is hopeless the log scores."""
+        guide, points = self._proposal.guide, self._subject.at(self._points, settings)
+        demands = guide.demands(points)
+        worst = demands.max(axis=1)
+        scores = demands * (guide.score(points, worst) / (worst + 1e-30))[:, None]
+        return np.log(scores + 1e-3) if self._hopeless else self._proposal.lead(scores)
 
-    def probability_of(self, scores: np.ndarray) -> float:
-        return float(self._weights @ self._chances(scores))
-
-    def safety(self, scores: np.ndarray) -> float:
-        """ln β, continued to where failure is common."""
-        if (probability := self.probability_of(scores)) < HOPELESS:
-            return float(np.log(-ndtri(max(probability, TINY))))
-        usual = np.quantile(scores, 1 - HOPELESS)
-        return float(np.log(-ndtri(HOPELESS) / max(usual, 1)))
-
-    def slopes(self, settings: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of the safety and of ln P with each setting, from the `scores` at these `settings`."""
-        probability, which = max(self.probability_of(scores), TINY), np.arange(len(scores))
-        if probability < HOPELESS:
-            distance = np.abs(
-                self._calibration.offset + self._calibration.slope * self._proposal.lead(scores)
-            )
-            which = which[distance < IN_DOUBT * self._wider * self._calibration.scatter]
-        some = which[:: 1 + len(which) // MOST_IN_DOUBT]
-        weights = (
-            self._weights[some] * self._weights[which].sum() / (self._weights[some].sum() or 1)
+    def _log_chances(self, leads: np.ndarray) -> np.ndarray:
+        return log_expit(
+            (self._calibration.offset + self._calibration.slope * leads) / self._scatter
         )
-        of_log, of_usual = np.zeros((2, len(settings)))
-        for column, step in enumerate(STEP * np.eye(len(settings)) if len(some) else ()):
-            low, high = (self.scores(settings + side * step, some) for side in (-1, 1))
-            of_log[column] = weights @ (self._chances(high) - self._chances(low)) / probability
-            usual = np.quantile([low, high], 1 - HOPELESS, axis=1)
-            of_usual[column] = np.log(max(usual[0], TINY) / max(usual[1], TINY))
-        if probability >= HOPELESS:
-            return of_usual / (2 * STEP), of_log / (2 * STEP)
-        beta = -ndtri(probability)
-        by_log = -probability * np.sqrt(2 * np.pi) * np.exp(beta**2 / 2) / beta
-        return by_log * of_log / (2 * STEP), of_log / (2 * STEP)
+
+    def _worst(self, settings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By motion, and its slopes."""
+        values = self._middle + self._slopes @ (settings - self._centre)
+        worst = np.arange(len(values)), values.argmax(axis=1)
+        return values[worst], self._slopes[worst]
+
+    def log_probability(self, settings: np.ndarray) -> tuple[float, np.ndarray]:
+        """And its slopes."""
+        if self._hopeless:
+            return float(np.log(self.probability)), -self.safety(settings)[1]
+        leads, slopes = self._worst(settings)
+        chances = self._log_chances(leads)
+        total = logsumexp(self._log_weights + chances)
+        rates = np.exp(self._log_weights + chances - total) * -np.expm1(chances)
+        return float(total + self._gain), rates @ slopes * self._calibration.slope / self._scatter
+
+    def safety(self, settings: np.ndarray) -> tuple[float, np.ndarray]:
+        """ln β and its slopes, continued to where failure is common."""
+        if self._hopeless:
+            scores, slopes = self._worst(settings)
+            change = scores.mean() - self._usual
+            least = np.log(-ndtri_exp(np.log(HOPELESS))) + self._weakened
+            return float(least - change), -slopes.mean(axis=0)
+        log, slopes = self.log_probability(settings)
+        inside = min(log, np.log(HOPELESS))
+        beta = -ndtri_exp(inside)
+        rate = -np.exp(inside + beta**2 / 2) * np.sqrt(2 * np.pi) / beta
+        return float(np.log(beta) + rate * (log - inside)), rate * slopes

@@ -4,20 +4,11 @@ The right values are those of the same model written plainly, or of the script's
 """
 
 import math
-import shutil
-import tomllib
 
 import pytest
-from studies import ROOT, solve
+from studies import case, solve
 
 from upcross.workflows import StudyError, check
-
-
-def case(name, folder, **tables):
-    shutil.copytree(ROOT / "tests/cases" / name, folder, dirs_exist_ok=True)
-    study = tomllib.loads((folder / "study.toml").read_text())
-    study["model"]["file"] = str(folder / "model.py")
-    return {**study, **{key: {**study.get(key, {}), **table} for key, table in tables.items()}}
 
 
 @pytest.mark.parametrize(

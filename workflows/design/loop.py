@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -59,6 +60,8 @@ def optimise(problem: DesignProblem) -> Findings:
 
 
 def _search(problem: DesignProblem, start: np.ndarray, iterations: int) -> Optimum:
+    if own := problem.own_search(start, iterations, partial(_record, problem)):
+        return own
     objective, started = problem.objective, False
 
     def evaluate(design: np.ndarray) -> Trial:

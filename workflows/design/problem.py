@@ -64,6 +64,12 @@ class DesignProblem(ABC):
         """The search's view of a design. Its shortfalls are in the order of the targets, in units
         of about ln β."""
 
+    def own_search(
+        self, start: np.ndarray, iterations: int, record: Callable[[Trial], None]
+    ) -> Optimum | None:
+        """In the place of SQP on `evaluate`, for a stand-in that holds only near one design."""
+        return None
+
     def refine(self, design: np.ndarray) -> bool:
         """Make the search's model fit for this design. True if that changed it."""
         return False

@@ -163,9 +163,12 @@ class Sizing(DesignProblem):
             self._parts(system, found.of_response) for system in found.shifted(studies)
         ]
 
+    def own_search(
+        self, start: np.ndarray, iterations: int, record: Callable[[Trial], None]
+    ) -> Optimum | None:
+        return self._guided and self._guided.search(start, iterations, self.precision, record)
+
     def evaluate(self, design: np.ndarray, cost: float, cost_gradient: np.ndarray) -> Trial:
-        if self._guided:
-            return self._guided.trial(design, cost, cost_gradient)
         seed, linearised = self._study.analysis.seed, self._linearised(self._certain(design))
         if linearised is None:
             return Trial(design, cost, np.full(len(self._aims), np.inf))

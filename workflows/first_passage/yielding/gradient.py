@@ -19,8 +19,9 @@ from .model import YieldingModel
 from .settings import Setting
 
 GRADIENT_SHARE = 0.5  # of `analysis.max_runs`, that is kept for it
-GRADIENT_CARE = 2  # times the usual proposals, which cost no runs and narrow its error
-UNIT = 0.15  # of a parameter's logarithm: the furthest that it is moved
+FINER = 0.75  # its default error over the probability's, which keeps it within twice that
+GRADIENT_CARE = 3  # times the usual proposals, which cost no runs and narrow its error
+UNIT = 0.25  # of a parameter's logarithm: the furthest that it is moved
 NARROWINGS = 6  # halvings of that, to stay within a key's range
 # A parameter at zero has no scale. Its unit grows by the first factor, within these bounds, until
 # so many runs' demands move by the last share.
@@ -30,7 +31,7 @@ GROWTH, UNITS, SCALING_RUNS, FELT = 8, (1e-6, 1e15), 2, 0.01
 def gradient_target(model: YieldingModel) -> float:
     table = model.study.sensitivity
     assert table is not None
-    return table.target_cov if table.given("target_cov") else model.target_cov
+    return table.target_cov if table.given("target_cov") else FINER * model.target_cov
 
 
 def sampled_gradient(

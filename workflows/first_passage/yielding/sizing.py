@@ -1,20 +1,20 @@
-"""What the design loop searches on when the model yields: a guide that follows the design."""
+"""The search for a design when the model yields, on a guide that follows the design."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
+from ....fem.errors import ModelError
 from ....reliability.nonlinear.estimate import Tally
 from ....reliability.nonlinear.learning import Learner
 from ....reliability.nonlinear.nearby import Nearby
-from ....reliability.optimization import Slopes, Trial
+from ....reliability.optimization import Optimum, Trial
 from ....reliability.splitting import NoProgressError
-from ....reliability.subproblem import Scale
+from ....reliability.subproblem import LocalModel, Scale
 from ...design.objective import Objective
 from ...errors import StudyError
 from ...study import FirstPassageStudy
@@ -27,20 +27,28 @@ from .sampling import guided_runs
 from .settings import Setting
 from .step import TRIAL_MOTIONS, TRIAL_RANGE
 
-UNIT = 0.2  # in the optimiser's coordinates: how far a guide is trusted from where it was fitted
-MOST_CHANGE = 1.5  # in ln P, likewise
+# Lengths are in the optimiser's coordinates, where 0.2 is about a fifth of a variable.
+REACH, LEAST_REACH, MOST_REACH = 0.15, 0.04, 0.5  # of a step: at first, and its bounds
+FITTED = 0.2  # a guide is fitted to designs this far apart, or as far as a step if that is less
+SETTLED = 0.5  # of the reach: an optimum this near the guide's own design is the last
+FORESEEN = (
+    0.03,
+    0.08,
+)  # in ln β: a step that is foreseen so well lets the next grow, or shrinks it
+GROWTH = 1.5  # of the reach after such a step
+# One step is made of moves on the guide alone, of at most these shares of the reach. Storeys that
+# yield draw drift from each other, so the guide's slopes are read over a short stride.
+MOVES, STRIDE = 0.45 * 0.7 ** np.arange(9), 0.02
+CURVATURE = 0.1  # of the objective; enough to keep a variable that does not matter in place
 NEAR_TARGET, ROOTS = 2.0, 8000  # within the first in ln P, a probability is worth so many roots
-NOISE, WELL_WITHIN = 3e-3, -0.5  # in ln β: of one guide against the next; and a target out of play
+NOISE, WELL_WITHIN = 3e-3, -0.5  # in ln β: what a guide can tell; and a target out of play
 SEARCH_SHARE = 0.5  # of `analysis.max_runs`; the rest is for checking the design
-CHECKS = (2, 6)  # a design typically costs as much as so many analyses
-
-
-class OutOfRunsError(StudyError):
-    """The search has had its share of the cap."""
+CHECKS = (2, 4)  # a design typically costs as much as so many analyses
 
 
 class GuidedSearch:
-    """The probabilities of designs, from a guide that is fitted again when they leave its reach.
+    """Steps from design to design. Each step is the optimum, within its reach, of a guide that was
+    fitted around the last.
 
     `models` gives the study of a design, with its structure; or None if a limit is crossed at rest.
     `aims` are the probabilities to reach, by name, which the caller may change.
@@ -54,6 +62,8 @@ class GuidedSearch:
         aims: Mapping[str, float],
     ) -> None:
         self._first, self._objective, self._models, self._aims = model, objective, models, aims
+        self._scale, self._reach = Scale(objective.lower, objective.upper), REACH
+        self._fitted = FITTED
         self._kept_back = int((1 - SEARCH_SHARE) * model.runs_left)
         typical = np.multiply(guided_runs(model.target_cov), CHECKS)
         self._learner = begin(model, tuple(typical), model.runs_left - self._kept_back)[0]
@@ -61,42 +71,98 @@ class GuidedSearch:
         self._nearby: dict[str, Nearby] = {}
         self.out_of_runs = False
 
+    def search(
+        self, start: np.ndarray, iterations: int, tolerance: float, record: Callable[[Trial], None]
+    ) -> Optimum:
+        """A guide that is in place is kept, since the aims may have been corrected for it."""
+        if not self._settings and not self._move_to(start):
+            raise self._first.study.fault("a limit is already crossed at rest")
+        history, before, status = [self._trial(start)], 0 * start, ""
+        record(history[0])
+        while not status:
+            step, here = self._best_step(), self._trial(self._centre)
+            found = self._trial(self._scale.moved(here.design, step))
+            slight = abs(here.objective - found.objective) <= tolerance * abs(found.objective)
+            cramped = self._reach <= LEAST_REACH and step @ before <= 0
+            near = np.abs(step).max() <= SETTLED * min(self._reach, FITTED)
+            if near or ((slight or cramped) and not found.misses):
+                status = "infeasible" if found.misses else "converged"
+            elif cramped and not found.safer_than(here):
+                status = "infeasible"
+            elif len(history) >= iterations:
+                found, status = here, "out of iterations"
+            elif self._first.runs_left - self._kept_back < LEAST_RUNS:
+                self.out_of_runs, status = True, "stalled"
+            elif there := self._stepped(found, turned=step @ before < 0):
+                found, before = there, step
+            elif self._reach <= LEAST_REACH:
+                found, status = here, "stalled"
+            else:
+                self._reach = max(self._reach / 3, LEAST_REACH)
+            history.append(found)
+            record(found)
+        return Optimum(history[-1], status, history)
+
+    @property
+    def _centre(self) -> np.ndarray:
+        return np.array([own.value for own in self._settings])
+
     def _settings_of(self, design: np.ndarray) -> np.ndarray:
         return np.array([own.setting_of(value) for own, value in zip(self._settings, design)])
 
-    def _scores(self, design: np.ndarray) -> dict[str, np.ndarray] | None:
-        """By target, but for any that cannot be missed."""
-        if self._nearby and np.abs(settings := self._settings_of(design)).max() <= 1:
-            scores = {name: own.scores(settings) for name, own in self._nearby.items()}
-            system = self._nearby[SYSTEM]
-            there = max(system.probability_of(scores[SYSTEM]), 1e-300)
-            if abs(np.log(there / system.probability)) <= MOST_CHANGE:
-                return scores
-        if not self._move_to(design):
+    def _best_step(self) -> np.ndarray:
+        """From the guide's own design, in the optimiser's coordinates."""
+        centre, step = self._centre, np.zeros(len(self._settings))
+        room = np.clip(self._scale.room(centre), -self._reach, self._reach)
+        for radius in self._reach * MOVES:
+            for nearby in self._nearby.values():
+                nearby.look_at(step / self._fitted, STRIDE / self._fitted)
+            design = self._scale.moved(centre, step)
+            gradient = self._objective(design)[1] * self._scale.unit(design)
+            step = step + _optimum(gradient, self._shortfalls, step, room - step, radius)
+        return step
+
+    def _stepped(self, foreseen: Trial, turned: bool) -> Trial | None:
+        """The design by a guide of its own, or None if it cannot be analysed. The reach follows
+        how well the last guide foresaw it."""
+        reach = self._reach
+        self._reach = max(reach / 2, LEAST_REACH) if turned else reach
+        try:
+            if not self._move_to(foreseen.design):
+                return None
+        except (ModelError, StudyError) as error:
+            self._first.session.say(f"stepping back from a design that failed: {error}")
             return None
-        return {name: own.scores(0 * design) for name, own in self._nearby.items()}
+        found = self._trial(foreseen.design)
+        both = np.maximum([found.shortfall, foreseen.shortfall], -FORESEEN[1])
+        miss = np.abs(both[0] - both[1]).max()
+        if not turned and (miss < FORESEEN[0] or foreseen.misses):
+            self._reach = min(GROWTH * reach, MOST_REACH)
+        elif miss > FORESEEN[1]:
+            self._reach = max(reach / 2, LEAST_REACH)
+        return found
 
     def _move_to(self, design: np.ndarray) -> bool:
-        first, objective = self._first, self._objective
-        if first.runs_left - self._kept_back < LEAST_RUNS // 2:
-            self.out_of_runs = True
-            raise OutOfRunsError("analysis.max_runs leaves no more runs for the search")
+        """Fit a guide around a design. False if that crosses a limit at rest."""
+        first, objective, scale = self._first, self._objective, self._scale
         if (found := self._models(design)) is None:
             return False
-        scale, settings = Scale(objective.lower, objective.upper), []
-        ends = np.clip(scale.room(design) / UNIT, -1, 1).T.tolist()
-        for name, value, unit, log, own in zip(
-            objective.names, design, scale.unit(design), scale.logarithmic, ends
-        ):
-            setting = Setting(design_key(found[0], name), value, UNIT * (1 if log else unit), log)
-            settings.append(replace(setting, low=own[0], high=own[1]))
+        fitted = min(self._reach, FITTED)
+        units = fitted * np.where(scale.logarithmic, 1, scale.unit(design))
+        ends = np.clip(scale.room(design) / fitted, -1, 1).T.tolist()
+        settings = [
+            Setting(design_key(found[0], name), value, unit, logarithmic, *own)
+            for name, value, unit, logarithmic, own in zip(
+                objective.names, design, units, scale.logarithmic, ends
+            )
+        ]
         model = YieldingModel(*found, first.session, first.substeps).with_settings(settings)
         tally = Tally(model, model.subject(), first.target_cov, first.runs_left - self._kept_back)
         learner, before = Learner(tally, self._learner.rng), self._learner
         learner.begin(
             before.proposal.near_limit(TRIAL_MOTIONS, *TRIAL_RANGE) if before.guide else None
         )
-        self._learner, self._settings, self._nearby = learner, settings, {}
+        self._learner, self._settings, self._fitted, self._nearby = learner, settings, fitted, {}
         for name in dict.fromkeys([SYSTEM, *self._aims]) if learner.guide else ():
             with suppress(NoProgressError):
                 own = (
@@ -104,38 +170,48 @@ class GuidedSearch:
                     if name == SYSTEM
                     else learner.of_response(model.study.names.index(name))
                 )
-                self._nearby[name] = nearby = Nearby(own, [own.proposal.first])
-                if (
-                    abs(np.log(nearby.probability / self._aims.get(name, np.inf) + 1e-300))
-                    < NEAR_TARGET
-                ):
-                    self._nearby[name] = Nearby(own, own.proposal.pools(ROOTS))
+                pools, aim = [own.proposal.first], np.log(self._aims.get(name, np.inf))
+                if abs(own.proposal.log_probability(1.0) - aim) < NEAR_TARGET:
+                    pools += own.proposal.pools(ROOTS)
+                self._nearby[name] = Nearby(own, pools)
         return True
 
     def probabilities(self, design: np.ndarray) -> dict[str, float]:
-        with suppress(OutOfRunsError):
-            scores = self._scores(design) or {}
-            return {name: self._nearby[name].probability_of(own) for name, own in scores.items()}
-        return {}
+        """By the guide that is in place, but for any target that cannot be missed."""
+        settings = self._settings_of(design)
+        for nearby in self._nearby.values():
+            nearby.look_at(settings)
+        logs = {name: own.log_probability(settings)[0] for name, own in self._nearby.items()}
+        return {name: float(np.exp(min(own, 0))) for name, own in logs.items()}
 
-    def trial(self, design: np.ndarray, cost: float, cost_gradient: np.ndarray) -> Trial:
-        if (scores := self._scores(design)) is None:
-            return Trial(design, cost, np.full(len(self._aims), np.inf))
-        nearby, names, settings = self._nearby, list(self._aims), self._settings_of(design)
-        rates = np.array([own.rate_at(value) for own, value in zip(self._settings, settings)])
-        shortfall = [
-            np.log(-ndtri(aim)) - nearby[name].safety(scores[name])
-            if name in scores
-            else WELL_WITHIN
-            for name, aim in self._aims.items()
-        ]
+    def _shortfalls(self, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """In ln β, by target, and their slopes."""
+        values = np.full(len(self._aims), WELL_WITHIN)
+        jacobian = np.zeros((len(values), len(step)))
+        for row, (name, aim) in enumerate(self._aims.items()):
+            if name in self._nearby:
+                safety, slopes = self._nearby[name].safety(step / self._fitted)
+                values[row], jacobian[row] = np.log(-ndtri(aim)) - safety, -slopes / self._fitted
+        return values, jacobian
 
-        def slopes() -> Slopes:
-            jacobian = np.zeros((len(names), len(design)))
-            for row, name in enumerate(names):
-                if name in scores:
-                    jacobian[row] = -nearby[name].slopes(settings, scores[name])[0] / rates
-            return Slopes(cost_gradient, jacobian)
+    def _trial(self, design: np.ndarray) -> Trial:
+        probability = self.probabilities(design).get(SYSTEM, 0.0)
+        shortfall = self._shortfalls(self._settings_of(design) * self._fitted)[0]
+        return Trial(design, self._objective(design)[0], shortfall, probability, NOISE)
 
-        probability = nearby[SYSTEM].probability_of(scores[SYSTEM]) if scores else 0.0
-        return Trial(design, cost, np.array(shortfall), probability, NOISE, slopes)
+
+def _optimum(
+    gradient: np.ndarray,
+    shortfalls: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
+    start: np.ndarray,
+    room: np.ndarray,
+    radius: float,
+) -> np.ndarray:
+    """The step from `start` that SQP would take, but with the `shortfalls` themselves."""
+
+    class Guided(LocalModel):
+        def shortfalls(self, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return shortfalls(start + step)
+
+    size, curved = np.abs(gradient).sum() or 1.0, CURVATURE * np.eye(len(start))
+    return Guided(size, gradient / size, curved, *shortfalls(start), {}, room).step(radius)[0]
