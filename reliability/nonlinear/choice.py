@@ -17,7 +17,9 @@ DISTRUST = 1.3  # the guide's scatter is taken to be this many times what was me
 # The guide's time is valued at this many times the model's, which keeps it the smaller part.
 GUIDE_PRICE = 16
 LEAST_RUN_VARIANCE = 0.4  # however good the guide, some runs are needed to check it
-MOST_ROOTS_A_RUN = 400
+# Runs are no cure for too few roots. So those may add this variance, or this share of the runs' own.
+MOST_ROOT_VARIANCE, ROOT_SHARE = 1.6, 0.5
+MOST_ROOTS_A_RUN = 2000
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,9 @@ def roots_a_run(learner: Learner, by_run: float, by_root: float) -> float:
     """For the least time in all, given the relative variances from one run and from one root."""
     proposal = learner.proposal
     price = GUIDE_PRICE * proposal.levels * proposal.guide.seconds / learner.subject.seconds
-    return min(np.sqrt(by_root / max(by_run, LEAST_RUN_VARIANCE) / price), MOST_ROOTS_A_RUN)
+    quickest = np.sqrt(by_root / max(by_run, LEAST_RUN_VARIANCE) / price)
+    least = by_root / max(MOST_ROOT_VARIANCE, ROOT_SHARE * by_run)
+    return min(max(quickest, least), MOST_ROOTS_A_RUN)
 
 
 class Choice:

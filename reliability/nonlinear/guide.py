@@ -6,12 +6,14 @@ A guide only chooses which motions to run. A poor one costs runs, and does not b
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 
 from .runs import Runs, Subject
 
 FAR_PAST = 1.5  # a demand past this may be a collapse, and then says no more than that
+COLLAPSED = 2.0  # what a collapse counts as in a mean of guides, so that one alone decides nothing
 SLIGHT = 0.3  # a demand short of this says nothing of how near the limit a run came
 # How much weaker a motion could be and still go far past is found by so many halvings, up to this
 # factor. The finest steps are at the start, where they decide whether the model fails too.
@@ -54,3 +56,20 @@ class Guide(ABC):
         """The mean error in the logarithm of the demand, near the limit."""
         own, true = np.clip([self.demand(runs.points), runs.peaks.worst], SLIGHT, FAR_PAST)
         return float(np.abs(np.log(own / true)).mean())
+
+
+class Committee(Guide):
+    """The geometric mean of guides that were fitted to different runs. Where none has the model's
+    law, their errors partly cancel."""
+
+    def __init__(self, members: Sequence[Guide]) -> None:
+        self._members, self.subject = members, members[0].subject
+        self.name = f"mean of {len(members)}, such as a {members[0].name}"
+        self.seconds = sum(own.seconds for own in members)
+
+    def demands(self, points: np.ndarray) -> np.ndarray:
+        each = np.minimum([own.demands(points) for own in self._members], COLLAPSED)
+        return each.prod(axis=0) ** (1 / len(each))
+
+    def of_response(self, number: int) -> Committee:
+        return Committee([own.of_response(number) for own in self._members])

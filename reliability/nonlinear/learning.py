@@ -12,7 +12,7 @@ from ..splitting import NoProgressError
 from .calibration import Calibration
 from .conditions import Conditions
 from .estimate import Tally
-from .guide import FAR_PAST, Guide
+from .guide import FAR_PAST, Committee, Guide
 from .proposal import Proposal
 from .runs import Peaks, Runs, Subject
 from .stick import StickGuide
@@ -33,8 +33,10 @@ BLIND_RUNS, TRAINING_BETAS = 60, (2, 6)
 FIT_RUNS, FIT_RUNS_A_VARIABLE = 24, 5  # at most, of the runs nearest the limit
 JUDGED_FROM = 24  # runs, of which every third is then left out of a fit to judge it
 MOST_LESSONS, MOST_REMEMBERED = 240, 1500  # runs that are kept whole, and by their peaks
-# Scatters, in β. Below the first there is nothing to gain; above the second, the stick gets a rival
-GOOD, POOR = 0.035, 0.15
+# Scatters, in β. Below the first there is nothing to gain. Above the second, a committee of sticks
+# is tried, and above the third another kind of guide.
+GOOD, FAIR, POOR = 0.035, 0.07, 0.15
+MEMBERS, LEAST_TAUGHT = 4, 8  # of a committee, and the runs for each
 MOTIONLESS = 1e4  # a linear β past this is rounding, or a gap that has yet to close
 
 
@@ -147,7 +149,11 @@ class Learner:
         offers = [self.guide] if self.guide else []
         if self.subject.layout:
             with suppress(np.linalg.LinAlgError):
-                offers.append(StickGuide(self.subject, self._conditions, self._to_fit(taught)))
+                offers.append(self._stick(taught))
+                enough = len(taught) >= MEMBERS * (LEAST_TAUGHT + 2 * self.subject.others)
+                if self.guide and self.calibration.scatter > FAIR and enough:
+                    parts = (taught[first::MEMBERS] for first in range(MEMBERS))
+                    offers.append(Committee([self._stick(part) for part in parts]))
         poor = self.guide and self.calibration.scatter > POOR and len(lessons) >= BLIND_RUNS
         if (poor or self.subject.layout is None) and self.subject.linear.beta.min() < MOTIONLESS:
             from .oscillators import OscillatorGuide
@@ -161,13 +167,14 @@ class Learner:
                 return self.calibrate()
         raise NoProgressError("no guide finds a way to failure")
 
-    def _to_fit(self, runs: Runs) -> Runs:
-        """Those nearest the limit, and with other variables some at their middle."""
+    def _stick(self, runs: Runs) -> Guide:
+        """From those nearest the limit, and with other variables some at their middle."""
         central = ~self.subject.split(runs.points)[1].any(axis=1)
         most = FIT_RUNS + FIT_RUNS_A_VARIABLE * self.subject.others
         varied = np.cumsum(~central) <= most - LEAST_EXPLORED
         room = most - np.count_nonzero(~central & varied)
-        return runs[np.where(central, np.cumsum(central) <= room, varied)]
+        chosen = np.where(central, np.cumsum(central) <= room, varied)
+        return StickGuide(self.subject, self._conditions, runs[chosen])
 
     def _run_blind(self) -> None:
         subject, linear = self.subject, self.subject.linear

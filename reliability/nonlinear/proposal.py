@@ -15,6 +15,7 @@ from .guide import Guide
 PLANNING_ROOTS = 400  # enough to place each level to about 15% in probability
 POOL_VALUES = 1_500_000  # the roots' variables in one pool: 6 MB a level
 POOL_ROOTS = (400, 1500)  # enough to reach the deepest level, and to fill the guide's vectors
+MOST_GROWTH = 4  # of a pool over its plan; levels that were placed too close would fill the memory
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Proposal:
             yield self._pool(max(int(np.ceil(roots / count)), POOL_ROOTS[0]))
 
     def _pool(self, size: int) -> Pool:
-        stages = self._splitting.run(size, self._rng)
+        stages = self._splitting.run(size, self._rng, MOST_GROWTH * size * self.levels)
         # Each stage keeps only its samples that fall short of the next level, so that the stages
         # split the space into strata.
         levels = (*self._splitting.levels, -np.inf)
@@ -80,7 +81,8 @@ class Proposal:
         points = np.concatenate([stage.variables[own] for stage, own in zip(stages, kept)])
         margins = np.concatenate([stage.margins[own] for stage, own in zip(stages, kept)])
         roots = np.concatenate([stage.roots[own] for stage, own in zip(stages, kept)])
-        weights = np.repeat(float(CHILDREN) ** -np.arange(len(kept)), [own.sum() for own in kept])
+        by_stage = [stage.multiple / float(CHILDREN) ** n for n, stage in enumerate(stages)]
+        weights = np.repeat(by_stage, [own.sum() for own in kept])
         return Pool(points, weights, roots, self.guide.score(points, 1 - margins), size)
 
     def near_limit(self, count: int, below: float, above: float) -> np.ndarray:

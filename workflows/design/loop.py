@@ -43,7 +43,7 @@ def optimise(problem: DesignProblem) -> Findings:
         settled = not met and (problem.exact or not off)
         # A target is not given up on the word of a stand-in that has yet to be corrected.
         done = (problem.exact or corrected) if missed else settled
-        if done or last or len(history) >= problem.max_iterations:
+        if done or last or len(history) >= problem.max_iterations or not problem.can_go_on():
             break
         problem.aim_again(optimum, found, met)
         # If the search now stays where it is, this check stands.

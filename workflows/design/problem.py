@@ -87,6 +87,10 @@ class DesignProblem(ABC):
         """Move the aims so that the full analysis would meet the targets. For those that count as
         `met`, ask for no more than this design gives."""
 
+    def can_go_on(self) -> bool:
+        """Whether the study allows another search and check."""
+        return True
+
     def cautions(self) -> tuple[str, ...]:
         return ()
 

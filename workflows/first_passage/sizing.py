@@ -112,9 +112,12 @@ class Sizing(DesignProblem):
             else LINEAR_PRECISION
         )
 
+    def can_go_on(self) -> bool:
+        return not self._guided or self._guided.can_go_on()
+
     def cautions(self) -> tuple[str, ...]:
         if self._guided and self._guided.out_of_runs:
-            return ("The search for the design used up its half of analysis.max_runs.",)
+            return ("The search for the design was cut short by analysis.max_runs.",)
         how = "on a guide to the model" if self._guided else "with TELM's gradients"
         caution = (
             f"The design was found {how} and checked by sampling; a slightly cheaper one may exist."

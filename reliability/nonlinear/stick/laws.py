@@ -22,6 +22,11 @@ SLACK = 7  # yields when pulled either way and then hangs loose, which pinches a
 CRACKING = 8  # origin-oriented, and weakens with its largest deformation
 GAP = 9  # strikes on the positive side; the shape is the share that it gives back less
 RELAXING = 10  # Maxwell; the level is its time
+# Peak-oriented, with the further `TRAITS`, which are between 0 and 1 as well. Its strength falls
+# past an onset and with the work done; it reloads towards a point beyond its last peak; and on the
+# way it passes through a pinch, at shares of that point's deformation and force.
+DEGRADING = 11
+TRAITS = "onset", "fall", "wear", "overshoot", "pinch at", "pinch to"
 
 NAMES = (
     "elastic",
@@ -35,13 +40,52 @@ NAMES = (
     "cracking",
     "gap",
     "relaxing",
+    "degrading",
 )
-WITH_SHAPE = PLASTIC, CAPPED, SMOOTH, PEAK_ORIENTED, FLAG, CRACKING, GAP
-MEMORIES = 4  # the last deformation, the last force, and two more for the law's own use
+WITH_SHAPE = PLASTIC, CAPPED, SMOOTH, PEAK_ORIENTED, FLAG, CRACKING, GAP, DEGRADING
+MEMORIES = 5  # the last deformation, the last force, and three more for the law's own use
 
 ZERO, HALF, ONE, TWO, TINY = np.array([0, 0.5, 1, 2, 1e-12], "f4")
 # At a shape of 1, the strength that is lost with each unit of slip, and of deformation past yield.
 WEAR, SOFTENING = np.array([0.04, 0.25], "f4")
+# At a trait of 1: the ductility at the onset; the slope of the fall; and the share of the strength
+# that is lost, and of the peak that is overshot, for each unit of work at yield.
+LATEST, STEEPEST, FATIGUE, OVERSHOOT = np.array([15, 0.5, 0.04, 0.06], "f4")
+
+
+@shared
+def _degrade(values: np.ndarray, i: int, strain: np.ndarray, memory: np.ndarray) -> None:
+    level, shape, onset, fall = values[1, i], values[2, i], values[3, i], values[4, i]
+    wear, overshoot, pinch_at, pinch_to = values[5, i], values[6, i], values[7, i], values[8, i]
+    last, own, high, low, work = (
+        memory[0, i],
+        memory[1, i],
+        memory[2, i],
+        memory[3, i],
+        memory[4, i],
+    )
+    for k in range(len(strain)):
+        change, usual = strain[k] - last[k], level[k]
+        sign = ONE if change > ZERO else -ONE
+        ahead, place, damage = sign * own[k], sign * last[k], work[k] / (usual * usual)
+        peak = max(max(high[k], low[k]), usual)
+        unloading = usual / (usual + shape[k] * (peak - usual))
+        unloaded = min(abs(change), max(-ahead, ZERO) / unloading)
+        ahead, place = ahead + unloading * unloaded, place + unloaded
+        reached = high[k] if change > ZERO else low[k]
+        aim = max(reached, usual) * min(ONE + OVERSHOOT * overshoot[k] * damage, TWO)
+        past = max(max(aim, sign * strain[k]) - (ONE + LATEST * onset[k]) * usual, ZERO)
+        cap = max(usual - STEEPEST * fall[k] * past, ZERO)
+        cap *= max(ONE - FATIGUE * wear[k] * damage, ZERO)
+        pinched = (peak > usual) & (place < pinch_at[k] * aim) & (ahead < pinch_to[k] * cap)
+        rise = (pinch_to[k] * cap if pinched else cap) - ahead
+        slope = min(rise / max((pinch_at[k] * aim if pinched else aim) - place, TINY), ONE)
+        following = ahead + min(max(slope, ZERO) * (abs(change) - unloaded), rise)
+        following = sign * min(following, cap)
+        work[k] = max(work[k] + HALF * (own[k] + following) * change, ZERO)
+        own[k] = following
+    for k in range(len(strain)):
+        high[k], low[k] = max(high[k], strain[k]), max(low[k], -strain[k])
 
 
 @shared
@@ -100,6 +144,8 @@ def _respond(
                 own[k] = sign * min(ahead + slope * (abs(change) - unloaded), cap)
             for k in range(runs):
                 high[k], low[k] = max(high[k], strain[k]), max(low[k], -strain[k])
+        elif law == DEGRADING:
+            _degrade(values, i, strain, memory)
         elif law == FLAG:
             for k in range(runs):
                 back = (ONE - shape[k]) * level[k]

@@ -10,7 +10,8 @@ import numpy as np
 from . import laws
 from .laws import CLIPPED, ELASTIC, MEMORIES
 
-SIZE, LEVEL, SHAPE = range(3)  # the rows of `Springs.values`
+SIZE, LEVEL, SHAPE = range(3)  # the first rows of `Springs.values`; the laws' traits follow
+ROWS = 3 + len(laws.TRAITS)
 MOST_LOG_FACTOR = 3  # keeps a spring within 20 times of itself, whatever the other variables
 REACH = 30.0  # times the model's largest displacement, where a collapse is stopped
 # A mode gets more mass if it turns by more than the first in a step, or is damped by more than the
@@ -21,7 +22,7 @@ FASTEST, MOST_DAMPED = 1.3, 0.45
 @dataclass(frozen=True)
 class Springs:
     """Each has a law, and a row of `directions`, along which it feels the displacements or,
-    `on_rate`, the velocities. `values` is (3, springs). `slopes` (others, 2, springs) are those of
+    `on_rate`, the velocities. `values` is (`ROWS`, springs). `slopes` (others, 2, springs) are those of
     the logarithms of the size and the level."""
 
     laws: np.ndarray
@@ -42,7 +43,7 @@ class Springs:
         return Springs(*(np.concatenate(pair, axis) for pair, axis in zip(pairs, (0, 0, 0, 1, 2))))
 
     def values_at(self, others: np.ndarray) -> np.ndarray:
-        """(3, springs, runs), for `others` of shape (runs, others)."""
+        """(`ROWS`, springs, runs), for `others` of shape (runs, others)."""
         values = np.repeat(self.values.astype("f4")[..., None], len(others), axis=2)
         if self.slopes.any():
             logs = np.tensordot(self.slopes, others, (0, 1)).astype("f4")

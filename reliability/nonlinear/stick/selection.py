@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from . import laws
-from .model import SIZE, Springs
+from .model import ROWS, SHAPE, SIZE, Springs
 from .records import Records
 from .tuning import to_forces
 
@@ -19,6 +19,12 @@ from .tuning import to_forces
 WIDE, USUAL = np.geomspace(0.002, 0.8, 13), np.geomspace(0.03, 0.7, 7)
 GAPS, RATES = np.array([0.1, 0.3, 0.5, 0.65, 0.75, 0.85, 0.92]), np.geomspace(0.005, 0.4, 5)
 RELAXATIONS = np.geomspace(1, 100, 5)  # in steps
+# A shape and the traits: with a fall and without, and with a pinch and without.
+DEGRADATIONS = [
+    (0.1, 0.2, fall, 0.05, 0.1, *pinch)
+    for fall in (0.02, 0.2)
+    for pinch in ((0.5, 0.25), (0.9, 0.9))
+]
 # Each is a law, whether it acts on the rate, its levels and its shapes.
 PLAIN = ((laws.ELASTIC, False, [1.0], [0.0]), (laws.ELASTIC, True, [1.0], [0.0]))
 ON_BLENDS = (
@@ -33,6 +39,7 @@ ON_LINKS = (
     (laws.CAPPED, False, USUAL, [0.4]),
     (laws.SMOOTH, False, WIDE[3:], [0.5]),
     (laws.PEAK_ORIENTED, False, USUAL, [0.0, 0.3]),
+    (laws.DEGRADING, False, USUAL, DEGRADATIONS),
     (laws.FLAG, False, WIDE[3:], [0.5]),
     (laws.CLIPPED, False, WIDE[3:], [0.0]),
     (laws.SLACK, False, USUAL, [0.0]),
@@ -85,8 +92,10 @@ def _candidates(records: Records) -> Springs:
     ):
         for direction in directions:
             add(direction, menu)
-    kinds, on_rate, directions, levels, shapes = map(np.array, zip(*rows))
-    values = np.array([np.ones(len(rows)), np.maximum(levels, laws.TINY), shapes])
+    kinds, on_rate, directions = (np.array([row[part] for row in rows]) for part in range(3))
+    values = np.zeros((ROWS, len(rows)))
+    for column, (*_, level, shape) in zip(values.T, rows):
+        column[: SHAPE + np.size(shape)] = 1, max(level, laws.TINY), *np.ravel(shape)
     return Springs(
         kinds, on_rate, directions, values, np.zeros((records.others.shape[1], 2, len(rows)))
     )

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from . import laws
-from .model import LEVEL, SHAPE, SIZE, Springs, Stick
+from .model import ROWS, SHAPE, SIZE, Springs, Stick
 from .records import Records
 
-TURN = 3  # a kind of parameter beside the values: a spring's direction, turned towards a link
+TURN = ROWS  # a kind of parameter beside the values: a spring's direction, turned towards a link
 WIDE_STEP = 0.01  # of the differences, which stride over the kinks of the hysteresis
 SAMPLES = 12_000  # steps of all runs together that a tuning looks at
 DAMPINGS = (1e-4, 1e-2, 1.0, 30.0)  # Levenberg's, tried in turn
@@ -28,11 +28,12 @@ Normal = tuple[np.ndarray, np.ndarray]
 
 class Parameters:
     """The numbers of some springs that may be tuned: the logarithms of their sizes and levels,
-    their shapes and, if `links` are given, their directions."""
+    their shapes and traits and, if `links` are given, their directions."""
 
     def __init__(self, springs: Springs, links: np.ndarray | None = None) -> None:
         bent = springs.laws != laws.ELASTIC
         free = [np.ones(len(springs), bool), bent, np.isin(springs.laws, laws.WITH_SHAPE)]
+        free += [springs.laws == laws.DEGRADING] * len(laws.TRAITS)
         self.kinds, self.owners = np.nonzero(free)
         self.sloped = np.count_nonzero(self.kinds < SHAPE)
         self.turns = np.zeros((len(self.kinds), springs.directions.shape[1]))
@@ -56,7 +57,7 @@ class Parameters:
         change = np.zeros((TURN + 1, len(springs)))
         change[self.kinds, self.owners] = move
         least = np.where(springs.laws == laws.PLASTIC, -1, 0)
-        shapes = np.clip(springs.values[SHAPE] + change[SHAPE], least, 1)
+        shapes = np.clip(springs.values[SHAPE:] + change[SHAPE:TURN], least, 1)
         values = np.vstack([springs.values[:SHAPE] * np.exp(change[:SHAPE]), shapes])
         directions, sloping = springs.directions.copy(), springs.slopes.copy()
         np.add.at(directions, self.owners, move[:, None] * self.turns)
@@ -66,7 +67,8 @@ class Parameters:
 
     def steps(self, springs: Springs) -> np.ndarray:
         """For differences, away from a bound."""
-        high = (self.kinds == SHAPE) & (springs.values[SHAPE, self.owners] > 0.5)
+        bounded = (self.kinds >= SHAPE) & (self.kinds < TURN)
+        high = bounded & (springs.values[self.kinds * bounded, self.owners] > 0.5)
         return np.where(high, -WIDE_STEP, WIDE_STEP)
 
 
@@ -131,7 +133,7 @@ def to_forces(springs: Springs, records: Records, iterations: int) -> Springs:
 
     def normal(springs: Springs) -> Normal:
         base, steps, columns = forces(springs), parameters.steps(springs), []
-        for kind in (SIZE, LEVEL, SHAPE):  # each force hangs on its own spring alone
+        for kind in range(ROWS):  # each force hangs on its own spring alone
             own = parameters.kinds == kind
             if kind == SIZE:
                 columns.append(base)

@@ -103,6 +103,12 @@ class GuidedSearch:
             record(found)
         return Optimum(history[-1], status, history)
 
+    def can_go_on(self) -> bool:
+        """After a check. If so, the runs that are left are shared out again."""
+        self._kept_back = int((1 - SEARCH_SHARE) * self._first.runs_left)
+        self.out_of_runs |= self._kept_back < 2 * LEAST_RUNS
+        return not self.out_of_runs
+
     @property
     def _centre(self) -> np.ndarray:
         return np.array([own.value for own in self._settings])
