@@ -12,16 +12,24 @@ import numpy as np
 from common import finish, folder, table, target, timed
 from exact import KT
 from hysteresis import yielding_building, yielding_oscillator
-from studies import example, solve
+from studies import case, example, solve
 
 from upcross.fem import import_opensees
 from upcross.workflows import load_study
 from upcross.workflows.execution.session import inspection_session
-from upcross.workflows.first_passage.nonlinear import YieldingModel
 from upcross.workflows.first_passage.routes import AUTO
+from upcross.workflows.first_passage.yielding.model import YieldingModel
 
 COV = 0.1
 LEVEL_SIZE, CHAIN = 2000, 10  # the usual level probability of 0.1
+# By case, the seeds, and P with its relative error; tests/README.md has their sources.
+CASES = {
+    "collapse": (20, 5.92e-4, 0.053),
+    "soft_storey": (20, 4.67e-4, 0.06),
+    "pounding": (20, 5.75e-4, 0.054),
+    "slider": (5, 5.33e-4, 0.056),
+    "damper": (5, 3.0e-7, 0.1),
+}
 REPLICAS = 40  # whose scatter is good to about 11%
 BEST_ACCEPTANCE = 0.44  # to which adaptive conditional sampling tunes its moves
 
@@ -79,7 +87,7 @@ at_014 = {"response": [{"type": "displacement", "node": 1, "limit": 0.14}]}
 path, loads = study_of("yielding_oscillator", 0, at_014), KT.sample(300)
 with inspection_session() as session:
     study = load_study(path)
-    model = YieldingModel(study, AUTO.mean_structure(study, session), session)
+    model = YieldingModel(study, AUTO.mean_structure(study, session), session, 2)
     own = timed(partial(model.analyse, [study], loads[:, None], False), 3)[1] / len(loads)
 import_opensees()  # finds the libraries that the script's own import needs
 build = runpy.run_path(str(path.with_name("oscillator.py")))["build"]
@@ -101,7 +109,7 @@ for name, tables, seeds, twin in (
         f"{name}, {seeds} seeds: scatter {values.std(ddof=1) / values.mean():.1%}, reported "
         f"{covs.mean():.1%}, {np.median(seconds):.1f} s each"
     )
-    target("its runs", runs.mean(), most=5000)
+    target("its runs", runs.mean(), most=1000)
 
     # Subset simulation needs as many runs of any solver, so it is counted on the tests' compiled
     # one. Its variance falls as 1 / runs, which carries the measured scatter over to 10%.
@@ -111,5 +119,18 @@ for name, tables, seeds, twin in (
     subset, plain = spent.mean() * (scatter / COV) ** 2, (1 / values.mean() - 1) / COV**2
     rows.append([name, values.mean(), *(f"{n:,.0f}" for n in (runs.mean(), subset, plain))])
 table(["FE runs for 10%", "P", "upcross", "subset simulation", "Monte Carlo, by formula"], rows)
+
+rows = []
+for name, (seeds, true, doubt) in CASES.items():
+    studies = [case(name, folder(), analysis={"seed": seed}) for seed in range(seeds)]
+    results, seconds = zip(*(timed(partial(solve, own, folder())) for own in studies))
+    values, covs, runs = np.array([[own.probability, own.cov, own.fe_runs] for own in results]).T
+    scatter = values.std(ddof=1) / values.mean()
+    apart = abs(values.mean() / true - 1) / np.hypot(doubt, covs.mean() / np.sqrt(seeds))
+    target(f"{name}: standard errors from the reference", apart, most=2)
+    target("its most runs", runs.max(), most=1500)
+    spread = f"{scatter:.1%}", f"{covs.mean():.1%}", f"{runs.mean():.0f}, {runs.max():.0f}"
+    rows.append([name, seeds, true, values.mean(), *spread, float(np.median(seconds))])
+table(["Case", "seeds", "reference", "mean", "scatter", "reported", "runs: mean, most", "s"], rows)
 
 finish()

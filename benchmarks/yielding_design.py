@@ -1,4 +1,4 @@
-"""Yielding structures: gradients beside differences of plain Monte Carlo, and the cost of sizing."""
+"""Yielding structures: gradients beside those of plain Monte Carlo, and the cost of sizing."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from upcross.workflows import AnalysisError, load_study
 MOTIONS, AT_A_TIME = 2_000_000, 10_000
 CHANGE = 0.05  # of each parameter's logarithm, to either side
 INTENSITY = "excitation.intensity"
-TARGET = 1e-3
+TARGET = 1e-4
 
 
 def plain_elasticities(study: Any, limit: float, names: list[str], **own: float) -> np.ndarray:
@@ -57,7 +57,10 @@ for label, script, excitation, limit, properties in (
         own = sampled.elasticity[name]
         bar = abs(own * sampled.gradient_error[name] / sampled.gradient[name])
         rows.append([label, name, f"{true:.2f} ± {spread:.2f}", f"{own:.2f} ± {bar:.2f}", by_telm])
-    miss = np.abs(np.array([sampled.elasticity[name] for name in names]) / plain - 1)
+    # Plain Monte Carlo itself is too rough to judge a slope that is nearly zero.
+    miss = np.abs([sampled.elasticity[name] for name in names] / plain - 1)[
+        errors < 0.1 * abs(plain)
+    ]
     print(f"{label}: {sampled.fe_runs:,} runs", *sampled.warnings)
     target("its largest miss", miss.max(), most=0.2)
 table(["Oscillator", "d ln P / d ln", "Plain Monte Carlo", "Sampling", "TELM"], rows)
@@ -70,10 +73,11 @@ storeys = np.array([sized.design[name] for name in bounds])
 twin = yielding_building(0.042, 0.015 * storeys, storeys=storeys)
 peaks = [
     np.abs(twin.history(twin.motion.sample(10_000, seed)[:, None])).max(axis=(1, 2))
-    for seed in range(20)
+    for seed in range(100)
 ]
 print(
-    f"{sized.status} in {seconds:.0f} s: {sized.design}; P = {sized.probability:.3g} ± {sized.cov:.0%}"
+    f"{sized.status} in {seconds:.0f} s: {sized.design}; "
+    f"P = {sized.probability:.3g} ± {sized.cov:.0%}"
 )
 print(f"plain Monte Carlo of that design: {np.mean(np.array(peaks) >= 0.042):.3g}")
 target("runs to size yielding_shear", sized.fe_runs if sized.converged else np.inf, most=6000)

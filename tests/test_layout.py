@@ -49,8 +49,8 @@ PUBLIC = {
     ),
     "workflows.plots": (
         "beta beta_sensitivity component_sensitivity correlation design_motion design_response "
-        "elasticities evolution exceedance fragility importance model optimisation ordering "
-        "probability sobol spectrum topology "
+        "elasticities evolution exceedance first_to_cross fragility guide hysteresis importance "
+        "model optimisation ordering probability sobol spectrum topology "
     ),
 }
 

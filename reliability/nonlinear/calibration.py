@@ -18,6 +18,8 @@ FURTHEST = 3.0  # a guide's lead counts as no lower than this below the limit
 OFFSET_DOUBT, SLOPE_DOUBT, FIRST_RUNS, FIRST_SCATTER = 0.5, 0.3, 2, 0.15
 SCATTERS, SLOPES = (0.012, 3.0), (0.05, 3.0)  # a perfect fit to few runs is not to be believed
 SURPRISE = 1e-4  # a failure that was given less of a chance shows a way to fail that is not known
+# So do more than this many runs that lead the guide by this much, and by this many scatters.
+STRAYS, STRAY, STRAY_SCATTERS = 1, 0.8, 6
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,17 @@ class Calibration:
 
     def chance(self, leads: np.ndarray, wider: float = 1.0) -> np.ndarray:
         """Of failing, if the scatter is so many times `wider`."""
-        return expit((self.offset + self.slope * leads) / (wider * self.scatter))
+        return expit(self._expected(leads) / (wider * self.scatter))
 
-    def surprises(self, leads: np.ndarray, demands: np.ndarray) -> np.ndarray:
-        """The runs that failed where the guide saw no sign of it."""
-        return (demands >= 1) & (leads < -WINDOW) & (self.chance(leads) < SURPRISE)
+    def surprises(self, proposal: Proposal, scores: np.ndarray, demands: np.ndarray) -> int:
+        """How many runs show a way to fail that the guide does not have. Such a way is as rare as
+        the known ones, so it mostly shows in runs that go much further than foreseen, and hold."""
+        leads = proposal.lead(scores)
+        unseen = (leads < -WINDOW) & (demands > SLIGHT)
+        failed = unseen & (demands >= 1) & (self.chance(leads) < SURPRISE)
+        excess = proposal.lead(np.minimum(demands, 1)) - np.maximum(leads, self._expected(leads))
+        strayed = unseen & (excess > max(STRAY, STRAY_SCATTERS * self.scatter))
+        return int((failed | strayed).sum()) if failed.any() or strayed.sum() > STRAYS else 0
+
+    def _expected(self, leads: np.ndarray) -> np.ndarray:
+        return self.offset + self.slope * leads

@@ -17,7 +17,7 @@ DISTRUST = 1.3  # the guide's scatter is taken to be this many times what was me
 # The guide's time is valued at this many times the model's, which keeps it the smaller part.
 GUIDE_PRICE = 16
 LEAST_RUN_VARIANCE = 0.4  # however good the guide, some runs are needed to check it
-# Runs are no cure for too few roots. So those may add this variance, or this share of the runs' own.
+# Runs are no cure for too few roots, which may add this variance, or this share of the runs' own.
 MOST_ROOT_VARIANCE, ROOT_SHARE = 1.6, 0.5
 MOST_ROOTS_A_RUN = 2000
 

@@ -23,6 +23,7 @@ OVERSHOOT = 1.15  # a round aims this far past what the error calls for, to be t
 # The error that the calibration expects covers misses that no run has met yet. It must be within
 # this many times the target too, or a lucky streak would end the sampling early and low.
 EXPECTED_ERROR = 1.15
+ENDLESS = 1e9  # runs; a guide that sees no failure where the model does would call for more
 PROBATION = 1000  # counted runs, before a guide can be judged poor
 
 
@@ -90,9 +91,8 @@ def guided_sampling(learner: Learner, care: float = 1.0) -> NonlinearEstimate:
         if tally.done and lacking <= 0 and counted >= least:
             break
         need = max(OVERSHOOT * lacking * variance, least - counted + np.sqrt(least), LAST_ROUND)
-        tally.need = tally.runs + int(
-            max(need, counted * ((tally.cov**2 * goal if counted else 0) - 1))
-        )
+        by_scatter = counted * (min(tally.cov, 1) ** 2 * goal - 1)
+        tally.need = tally.runs + int(min(max(need, by_scatter), ENDLESS))
         cheaper = subset_cost(tally.probability or probability, tally.target_cov)
         if counted >= PROBATION and tally.need - tally.runs > cheaper and tally.left > tally.runs:
             return _give_up(tally, "The guide proved poor", rng)
@@ -106,9 +106,9 @@ def guided_sampling(learner: Learner, care: float = 1.0) -> NonlinearEstimate:
         tally.unchecked = counted < least
     if surprises := learner.surprises:
         tally.notes += (
-            f"{surprises} run(s) failed where the guide saw no sign of it. If it misses a whole "
-            "way to fail, the probability is too low, and its error too small. Check it with the "
-            'method "subset".',
+            f"{surprises} run(s) went much further than the guide foresaw. If it misses a "
+            "whole way to fail, the probability is too low, and its error too small. Check it "
+            'with the method "subset".',
         )
     guidance = Guidance(learner.proposal.guide.name, *learner.compared())
     return replace(tally.estimate("guided-sampling"), guidance=guidance)

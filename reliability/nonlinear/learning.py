@@ -201,8 +201,7 @@ class Learner:
 
     @property
     def surprises(self) -> int:
-        scores, demands = self.compared()
-        return int(self.calibration.surprises(self.proposal.lead(scores), demands).sum())
+        return self.calibration.surprises(self.proposal, *self.compared())
 
     @property
     def learning(self) -> bool:

@@ -210,10 +210,12 @@ def test_steps_that_do_not_converge_are_rescued_or_reported(tmp_path):
         ModelSource.read(tmp_path / "fibre_frame.py"),
         (Response("roof", (Term("displacement", (21,)),)),),
     )
-    motions = np.array([size * np.sin(np.arange(1, 13) * 2.0)[None] for size in (1.0, 60.0, 1e200)])
+    motions = np.array(
+        [size * np.sin(np.arange(1, 13) * 2.0)[None] for size in (1.0, 500.0, 1e200)]
+    )
     sandbox = Sandbox()
     value = sandbox.run(
-        Request(source, {}, Shake(responses, (1,), 0.2, 1, 1e-8, motions, True))
+        Request(source, {}, Shake(responses, (1,), 0.5, 1, 1e-8, motions, True))
     ).value
     sandbox.close()
     assert value["completed"].tolist() == [12, 12, 0]

@@ -16,7 +16,7 @@ from upcross.reliability import (
     subset_estimate,
     tail_equivalent,
 )
-from upcross.reliability.nonlinear import samplers
+from upcross.reliability.nonlinear import oscillators
 
 
 def short(limit, strength=2.56):
@@ -57,10 +57,35 @@ def test_a_misleading_linear_system_costs_runs_and_not_accuracy():
     assert abs(estimate.value - (plain_monte_carlo(model) >= 1).mean()) < 3 * estimate.error
 
 
+def mislead(monkeypatch, demand):
+    guide = oscillators.OscillatorGuide
+    monkeypatch.setattr(guide, "demands", lambda self, points: demand(points)[:, None])
+
+
+@pytest.mark.parametrize("kind", ["blind to one way", "the wrong way round", "unrelated"])
+def test_a_misleading_guide_gives_the_right_answer_or_a_warning(monkeypatch, kind):
+    """The model fails past either of two planes, each with β = 2.9."""
+
+    def planes(variables, others, history=False):
+        demand = np.exp((variables[:, 0, :2] - 2.9) / 4).max(axis=1)[:, None, None]
+        return Peaks(
+            demand * [[1], [0]], np.zeros(len(demand), bool), demand * np.ones(linear.steps)
+        )
+
+    column, sign = {
+        "blind to one way": (0, 1),
+        "the wrong way round": (0, -1),
+        "unrelated": (5, 1),
+    }[kind]
+    mislead(monkeypatch, lambda points: np.exp((sign * points[:, column] - 2.9) / 4))
+    linear, exact = oscillator(0.01, motion=replace(KT, duration=0.2)), 1 - ndtr(2.9) ** 2
+    for seed in range(20):
+        estimate = guided_estimate(planes, linear, target_cov=0.15, seed=seed, max_runs=20_000)
+        assert estimate.warnings or abs(np.log(estimate.value / exact)) < SIGMAS * estimate.cov
+
+
 def test_a_useless_guide_hands_over_to_subset_simulation(monkeypatch):
-    monkeypatch.setattr(
-        samplers.Guide, "score", lambda self, variables, others: np.full(len(variables), -1.0)
-    )
+    mislead(monkeypatch, lambda points: np.full(len(points), 0.5))
     model = short(0.085)
     estimate = guided_estimate(model, model.linear, target_cov=0.15)
     assert estimate.method == "subset-simulation"

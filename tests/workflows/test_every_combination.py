@@ -43,8 +43,8 @@ REFUSED = {
     "linear": {"variables csp"},
     "scm": {crossing for crossing in CROSSINGS if "variables" in crossing},
     "form": set(CROSSINGS) - {"variables", "variables sensitivity"},
-    "nonlinear": {"csp", "variables sensitivity", "variables csp"},
-    "subset": {"csp", "variables sensitivity", "variables csp"},
+    "nonlinear": {"csp", "variables csp"},
+    "subset": {"csp", "variables csp"},
     "telm": {"csp", *(crossing for crossing in CROSSINGS if "variables" in crossing)},
 }
 APPROXIMATION = {"scm": 0.25, "form": 0.25, "telm": 0.05}  # how far off each may be here
@@ -86,7 +86,8 @@ def test_first_passage(tmp_path, method, crossing):
             own = case.responses.x if "targets" in crossing else case
             assert abs(np.log(own.probability / TARGET)) < 0.06 + 3 * (own.cov or 0)
         if "sensitivity" in tables:
-            wanted = "csp" if "csp" in crossing else "full" if case.linear else "telm"
+            wanted = "full" if case.linear else "telm" if method == "telm" else "sampling"
+            wanted = "csp" if "csp" in crossing else wanted
             assert case.gradient_method == wanted
             slope = np.log(exact(1.05 * k, uncertain) / exact(k / 1.05, uncertain)) / np.log(
                 1.05**2

@@ -46,7 +46,7 @@ def test_the_report_is_offline_leads_with_the_answer_and_keeps_text_as_text(resu
     page = Page(result.report)
     assert not {"script", "link", "iframe", "a"} & {tag for tag, _ in page.tags}
     images = [attributes["src"] for tag, attributes in page.tags if tag == "img"]
-    assert len(images) == 9
+    assert len(images) == 10
     assert all(image.startswith("data:image/svg+xml") for image in images)
     assert all(name in page.text for name in AWKWARD)
     assert AWKWARD[2] in base64.b64decode(images[2].partition(",")[2]).decode()

@@ -35,7 +35,7 @@ def test_reference_values(tmp_path, limit, exact):
     assert not result.linear
     assert result.cov <= 0.1
     assert abs(result.probability - exact) < 3 * result.cov * result.probability
-    assert result.fe_runs < 5000
+    assert result.fe_runs < 700
 
 
 @pytest.mark.own_seeds
@@ -147,8 +147,8 @@ def test_design_of_a_yielding_model_is_checked_by_sampling(tmp_path):
     assert exact == pytest.approx(2e-3, rel=0.45)
 
 
-def test_a_bound_that_only_the_stand_in_cannot_meet_is_not_in_the_way(tmp_path):
-    """TELM would need k = 167, and the model itself needs 126."""
+def test_a_design_between_close_bounds(tmp_path):
+    """The model needs k = 126, and TELM, which is on the safe side, would need 167."""
     design = {"variables": {"k": [110.0, 150.0]}, "minimize": "k", "target_probability": 2e-3}
     tables = {"excitation": BRIEF, "design": design, "analysis": {"target_cov": 0.15}}
     result = solve(write_study(tmp_path, FIXED_YIELD_POINT, limit=0.07, **tables))
@@ -157,7 +157,7 @@ def test_a_bound_that_only_the_stand_in_cannot_meet_is_not_in_the_way(tmp_path):
 
 
 def test_runs_that_end_the_process_are_counted_and_shown(tmp_path):
-    script = YIELDING + "    import os\n    if fy < 1.2:\n        os._exit(3)\n"
+    script = YIELDING + "    import os\n    if fy < 1.7:\n        os._exit(3)\n"
     variables = {"fy": {"distribution": "lognormal", "mean": 2.56, "std": 0.8}}
     analysis = {"target_cov": 0.3, "max_runs": 420}
     result = solve(

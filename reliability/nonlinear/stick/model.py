@@ -22,8 +22,8 @@ FASTEST, MOST_DAMPED = 1.3, 0.45
 @dataclass(frozen=True)
 class Springs:
     """Each has a law, and a row of `directions`, along which it feels the displacements or,
-    `on_rate`, the velocities. `values` is (`ROWS`, springs). `slopes` (others, 2, springs) are those of
-    the logarithms of the size and the level."""
+    `on_rate`, the velocities. `values` is (`ROWS`, springs). `slopes` (others, 2, springs) are
+    those of the logarithms of the size and the level."""
 
     laws: np.ndarray
     on_rate: np.ndarray

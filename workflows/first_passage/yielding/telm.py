@@ -170,7 +170,13 @@ class EquivalentSystem:
             for low, high, change in zip(systems[::2], systems[1::2], changes)
         ]
         section = gradient_section(changes, np.array(values), None, "telm", probability)
-        return Findings((section,), ("The gradient is TELM's: first-order, with no error bar.",))
+        return Findings(
+            (section,),
+            (
+                "The gradient is TELM's: first-order, with no error bar. For a yield strength "
+                "it has had the wrong sign: check it with the default method.",
+            ),
+        )
 
 
 def solve(model: YieldingModel) -> Findings:
