@@ -42,7 +42,7 @@ class Newton:
             self._patience = min(2 * solves, MOST_ITERATIONS)
         self._turn = self._wait = 0
         self._best = self.algorithm = usual
-        self.rescued = 0
+        self.rescued, self._analyze = 0, commands().analyze
 
     @property
     def test(self) -> tuple[object, ...]:
@@ -59,7 +59,7 @@ class Newton:
         if self._patience:
             self._wait -= 1
             self._use("kept" if self._wait < 0 else self._best)
-        if commands().analyze(steps, self._step) == 0:
+        if self._analyze(steps, self._step) == 0:
             if self._wait < 0:
                 self._turn //= 2
             return True

@@ -16,7 +16,7 @@ from .stations import Stations
 
 # In distances from rest to the limit. Nothing is reported of a response past this.
 FAR_PAST = 1.5
-LOOK_EVERY = 32  # steps; looking after each would cost a small model more than the step does
+LOOK_EVERY = {True: 16, False: 100}  # steps, if the model is large; a look costs 20 small ones
 # A residual value is the mean of the later half of the free vibration. It is taken once a period,
 # until three in a row agree to this share of the limit.
 AT_REST, AGREEING = 0.005, 3
@@ -90,7 +90,7 @@ class Shaking:
         stations: Stations | None = None,
     ) -> None:
         self._ground, self._dt, self._substeps = dict(ground), dt, substeps
-        self._watch, self._stations = watch, stations
+        self._watch, self._stations, self._look = watch, stations, LOOK_EVERY[model.large]
         self._reader = Reader(model, responses)
         self._newton = Newton(model, tolerance, dt / substeps)
         start_shaking(model, ground, dt, (self._newton.algorithm,), *self._newton.test)
@@ -123,7 +123,7 @@ class Shaking:
             readings.append(read())
             if stations:
                 self._moves.append(stations.read())
-            if not done % LOOK_EVERY and self._far_past() and self._reached.min() >= 1:
+            if not done % self._look and self._far_past() and self._reached.min() >= 1:
                 return False
         return True
 

@@ -169,7 +169,9 @@ class Sizing(DesignProblem):
     def own_search(
         self, start: np.ndarray, iterations: int, record: Callable[[Trial], None]
     ) -> Optimum | None:
-        return self._guided and self._guided.search(start, iterations, self.precision, record)
+        if self._guided is None:
+            return None
+        return self._guided.search(start, iterations, self.precision, record)
 
     def evaluate(self, design: np.ndarray, cost: float, cost_gradient: np.ndarray) -> Trial:
         seed, linearised = self._study.analysis.seed, self._linearised(self._certain(design))
