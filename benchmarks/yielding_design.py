@@ -73,7 +73,7 @@ storeys = np.array([sized.design[name] for name in bounds])
 twin = yielding_building(0.042, 0.015 * storeys, storeys=storeys)
 peaks = [
     np.abs(twin.history(twin.motion.sample(10_000, seed)[:, None])).max(axis=(1, 2))
-    for seed in range(100)
+    for seed in range(40)
 ]
 print(
     f"{sized.status} in {seconds:.0f} s: {sized.design}; "

@@ -16,9 +16,10 @@ LAYERS = ("excitation", "fem", "reliability", "workflows")
 WORKFLOWS = (
     "cli",
     "api starter exporting fitting example_studies",
+    "loss_formats",
     "solving",
     "methods",
-    "topology",
+    "topology risk",
     "first_passage limit_states",
     "design sweep",
     "execution report",
@@ -50,6 +51,7 @@ PUBLIC = {
     "workflows.plots": (
         "beta beta_sensitivity component_sensitivity correlation design_motion design_response "
         "elasticities evolution exceedance first_to_cross fragility guide hysteresis importance "
+        "fragility_curves hazard ida rate_by_level "
         "model optimisation ordering probability sobol spectrum topology "
     ),
 }

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from .errors import StudyError
-from .results import Responses, Result, Sweep
+from .loss_formats import fragility_nrml, pelicun_tables
+from .results import Responses, Result, Risk, Sweep
 from .results.result import section
 from .storage.store import load
 from .storage.writer import write_file
@@ -74,6 +75,8 @@ def results_csv(result: Result) -> str:
 def export(store: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> list[str]:
     """Write a store's latest result as CSV, a row for each case, and its time histories beside it.
 
+    Under a hazard curve, its fragility is written as NRML, and its demand samples for pelicun.
+
     Parameters
     ----------
     store : path
@@ -106,6 +109,13 @@ def export(store: str | os.PathLike[str], out: str | os.PathLike[str] | None = N
         )
         rows = [list(columns), *np.column_stack(list(columns.values())).tolist()]
         paths.append(write_file(path.with_name(f"{path.stem}-history.csv"), csv_text(rows)))
+    if risk := section(result, Risk):
+        text = fragility_nrml(risk, result.summary.get("title", ""))
+        paths.append(write_file(path.with_name(f"{path.stem}-fragility.xml"), text))
+    for level, rows in pelicun_tables(arrays["demands"]).items() if "demands" in arrays else ():
+        paths.append(
+            write_file(path.with_name(f"{path.stem}-demands-{level:.4g}g.csv"), csv_text(rows))
+        )
     return paths
 
 
@@ -134,6 +144,12 @@ def export_motions(
     if not isinstance(study, FirstPassageStudy | TopologyStudy):
         raise study.fault("has no [excitation] to sample")
     excitation = study.excitation
+    try:
+        excitation.need_strength()
+    except ValueError:
+        raise study.fault(
+            "under [hazard] the motions have no one strength to be written at"
+        ) from None
     if not (1 <= count * excitation.steps <= MAX_MOTION_VALUES and seed >= 0):
         raise StudyError(
             f"the count must be from 1 to {MAX_MOTION_VALUES // excitation.steps}, and the seed "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.special import expit, log_expit
@@ -22,6 +23,10 @@ SURPRISE = 1e-4  # a failure that was given less of a chance shows a way to fail
 STRAYS, STRAY, STRAY_SCATTERS = 1, 0.8, 6
 
 
+class Leads(Protocol):
+    def lead(self, scores: np.ndarray | float) -> np.ndarray: ...
+
+
 @dataclass(frozen=True)
 class Calibration:
     """The model's lead is `offset` + `slope` times the guide's, with a logistic `scatter`."""
@@ -31,9 +36,12 @@ class Calibration:
     scatter: float = FIRST_SCATTER
 
     @classmethod
-    def of(cls, proposal: Proposal, scores: np.ndarray, demands: np.ndarray) -> Calibration:
+    def of(
+        cls, proposal: Leads, scores: np.ndarray, demands: np.ndarray, likely: float = FIRST_SCATTER
+    ) -> Calibration:
         """By maximum likelihood, from the guide's `scores` and the model's `demands`. How far a run
-        failed is not used, since it means nothing after a collapse."""
+        failed is not used, since it means nothing after a collapse. `likely` is the scatter
+        that is believed before them."""
         from scipy.optimize import minimize
 
         floor = min(max(-WINDOW, float(proposal.lead(SLIGHT))), -SCATTERS[0])
@@ -48,11 +56,11 @@ class Calibration:
             miss = (true - offset - slope * guided) / np.exp(log_scatter)
             likelihood = log_expit(miss[~failed]).sum() + log_expit(-miss[~short]).sum()
             belief = (offset / OFFSET_DOUBT) ** 2 / 2 + ((slope - 1) / SLOPE_DOUBT) ** 2 / 2
-            belief += FIRST_RUNS * FIRST_SCATTER / np.exp(log_scatter)
+            belief += FIRST_RUNS * likely / np.exp(log_scatter)
             return float(exact * log_scatter - likelihood + belief)
 
         bounds = (-FURTHEST, FURTHEST), SLOPES, tuple(np.log(SCATTERS))
-        offset, slope, log_scatter = minimize(cost, [0, 1, np.log(FIRST_SCATTER)], bounds=bounds).x
+        offset, slope, log_scatter = minimize(cost, [0, 1, np.log(likely)], bounds=bounds).x
         # Rounded, so that the last digits of a solver do not change which motions are run.
         return cls(*np.round([offset, slope, np.exp(log_scatter)], 4).tolist())
 

@@ -67,7 +67,8 @@ def roots_a_run(learner: Learner, by_run: float, by_root: float) -> float:
 
 class Choice:
     """About `size` points, and at most `most`, each taken by a chance of its own from one of
-    `count` roots in all. Their `weights` undo those chances."""
+    `count` roots in all. Their `weights` undo those `odds`. `chances` are the guide's, and
+    `places` are in their own pools."""
 
     def __init__(
         self,
@@ -77,22 +78,23 @@ class Choice:
         most: int,
         rng: np.random.Generator,
     ) -> None:
-        parts, expected = [], list[np.ndarray]()
+        parts, expected, self.size = [], list[np.ndarray](), size
         for own in forecasts:
             pool, before = own.pool, sum(map(len, expected))
-            chance = np.minimum(size * min(pool.count / count, 1) * own.shares(), 1)
-            taken = rng.random(len(chance)) < chance
-            weights = pool.weights[taken] / chance[taken]
-            parts.append(
-                (pool.points[taken], weights, before + pool.roots[taken], own.chances.T[taken])
-            )
+            odds = np.minimum(size * min(pool.count / count, 1) * own.shares(), 1)
+            taken = np.flatnonzero(rng.random(len(odds)) < odds)
+            of_pool = pool.points[taken], pool.weights[taken], before + pool.roots[taken]
+            parts.append((*of_pool, own.chances.T[taken], odds[taken], taken))
             expected.append(np.transpose([pool.by_root(case) for case in own.chances]))
         self._expected = np.vstack(expected)
         whole = [np.concatenate(part) for part in zip(*parts)]
         # Where there are too many, a random part stands for them all, which keeps out any bias.
         kept = np.sort(rng.permutation(len(whole[0]))[:most])
-        self.points, self.weights, self.roots, self._chances = (own[kept] for own in whole)
-        self.weights *= len(whole[0]) / max(len(kept), 1)
+        self.points, weights, self.roots, self.chances, odds, self.places = (
+            own[kept] for own in whole
+        )
+        self.odds = odds * len(kept) / max(len(whole[0]), 1)
+        self.weights = weights / self.odds
 
     @property
     def count(self) -> int:
@@ -107,4 +109,4 @@ class Choice:
     def corrected(self, failed: np.ndarray) -> np.ndarray:
         """The same for `failed` (points, cases), with less scatter: what the guide expects of the
         whole pool, and what the model's runs show to be wrong with that."""
-        return self._expected + self.by_root(failed - self._chances)
+        return self._expected + self.by_root(failed - self.chances)

@@ -17,7 +17,7 @@ class Conditions:
 
     def __init__(self, subject: Subject) -> None:
         linear = subject.linear
-        self._noise, self._margin = linear.noise, linear.margin
+        self._noise, self._margin, self._measure = linear.noise, linear.margin, subject.measure
         self._knots = np.vstack([np.tile([-KNOT, KNOT], (subject.uncertain, 1)), subject.ranges])
         self._gains = np.zeros(self._knots.shape)
         self._margins = np.zeros((*self._knots.shape, *linear.margin.shape))
@@ -50,7 +50,9 @@ class Conditions:
             if (own := np.flatnonzero(shares[:, *place])).size:
                 other = noise.rough_load(variables[own]) / np.exp(self._gains[place])
                 loads[own] += shares[own, *place, None, None] * (other - usual[own])
-        if self._gains.any():
+        if self._measure and self._shapes:
+            loads *= (self._measure(usual) / self._measure(loads)).astype("f4")[:, None, None]
+        elif self._gains.any() and not self._measure:
             loads *= np.exp(np.tensordot(shares, self._gains)).astype("f4")[:, None, None]
         return loads
 

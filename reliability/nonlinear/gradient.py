@@ -61,7 +61,9 @@ class _Difference:
     @property
     def _proposal(self) -> Proposal:
         if (guide := self._learner.proposal.guide) not in self._proposals:
-            self._proposals = {guide: Proposal(_EitherEnd(guide, self.ends), self._learner.rng)}
+            self._proposals = {
+                guide: self._learner.propose(_EitherEnd(guide, self.ends), self._learner.rng)
+            }
         return self._proposals[guide]
 
     def _forecast(self, pool: Pool) -> Forecast:

@@ -104,14 +104,18 @@ def guided_sampling(learner: Learner, care: float = 1.0) -> NonlinearEstimate:
         learner.review()
     else:
         tally.unchecked = counted < least
-    if surprises := learner.surprises:
-        tally.notes += (
-            f"{surprises} run(s) went much further than the guide foresaw. If it misses a "
-            "whole way to fail, the probability is too low, and its error too small. Check it "
-            'with the method "subset".',
-        )
+    tally.notes += surprise_notes(learner, "probability", 'the method "subset"')
     guidance = Guidance(learner.proposal.guide.name, *learner.compared())
     return replace(tally.estimate("guided-sampling"), guidance=guidance)
+
+
+def surprise_notes(learner: Learner, estimate: str, check: str) -> tuple[str, ...]:
+    note = (
+        f"{learner.surprises} run(s) went much further than the guide foresaw. If it misses a "
+        f"whole way to fail, the {estimate} is too low, and its error too small. "
+        f"Check it with {check}."
+    )
+    return (note,) * bool(learner.surprises)
 
 
 def _round(learner: Learner, size: int, roots: float, weight: float) -> int:

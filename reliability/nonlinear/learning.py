@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from copy import copy
 
@@ -39,6 +40,8 @@ GOOD, FAIR, POOR = 0.035, 0.07, 0.15
 MEMBERS, LEAST_TAUGHT = 4, 8  # of a committee, and the runs for each
 MOTIONLESS = 1e4  # a linear β past this is rounding, or a gap that has yet to close
 
+Propose = Callable[[Guide, np.random.Generator], Proposal]
+
 
 class Learner:
     """Runs the model through `tally`, and keeps the best guide to it that those runs give."""
@@ -46,8 +49,8 @@ class Learner:
     proposal: Proposal
     calibration: Calibration
 
-    def __init__(self, tally: Tally, rng: np.random.Generator) -> None:
-        self.tally, self.subject, self.rng = tally, tally.subject, rng
+    def __init__(self, tally: Tally, rng: np.random.Generator, propose: Propose = Proposal) -> None:
+        self.tally, self.subject, self.rng, self.propose = tally, tally.subject, rng, propose
         self._conditions = Conditions(self.subject)
         self.lessons: list[Runs] = []
         self._seen: list[Runs] = []
@@ -57,7 +60,7 @@ class Learner:
 
     def with_tally(self, tally: Tally) -> Learner:
         """Another, for the same model with settings. It starts from this one's runs."""
-        other = Learner(tally, self.rng)
+        other = Learner(tally, self.rng, self.propose)
         for name in ("lessons", "_seen"):
             own = [Runs(other.subject.at(runs.points), runs.peaks) for runs in getattr(self, name)]
             setattr(other, name, own)
@@ -155,7 +158,9 @@ class Learner:
                     parts = (taught[first::MEMBERS] for first in range(MEMBERS))
                     offers.append(Committee([self._stick(part) for part in parts]))
         poor = self.guide and self.calibration.scatter > POOR and len(lessons) >= BLIND_RUNS
-        if (poor or self.subject.layout is None) and self.subject.linear.beta.min() < MOTIONLESS:
+        # The oscillators know nothing of scaling a motion back to its level.
+        able = self.subject.linear.beta.min() < MOTIONLESS and not (poor and self.subject.measure)
+        if (poor or self.subject.layout is None) and able:
             from .oscillators import OscillatorGuide
 
             offers.append(OscillatorGuide(self.subject, taught))
@@ -163,7 +168,11 @@ class Learner:
         for guide in sorted(offers, key=lambda guide: guide.miss(judges)):
             with suppress(NoProgressError):
                 if guide is not self.guide:
-                    self.proposal, self.guide, self._scores = Proposal(guide, self.rng), guide, []
+                    self.proposal, self.guide, self._scores = (
+                        self.propose(guide, self.rng),
+                        guide,
+                        [],
+                    )
                 return self.calibrate()
         raise NoProgressError("no guide finds a way to failure")
 
@@ -219,5 +228,5 @@ class Learner:
     def of_response(self, number: int) -> Learner:
         """One that proposes motions for this response alone, and learns no more."""
         other = copy(self)
-        other.proposal = Proposal(self.proposal.guide.of_response(number), self.rng)
+        other.proposal = self.propose(self.proposal.guide.of_response(number), self.rng)
         return other

@@ -12,7 +12,7 @@ from .learning import Learner
 from .proposal import Pool
 
 BLURRED = 0.06  # in β: the least scatter, which makes the probability smooth in the settings
-MOST_MOTIONS = 3000  # that stand for all the pools'; each is run again for every setting
+MOST_MOTIONS = 2500  # that stand for all the pools'; each is run twice for every setting
 # Those short of the limit are thinned out by e for each so much β, but not below the second share.
 THINNING, LEAST_WANTED = 0.5, 0.02
 HOPELESS = 0.29  # a probability past which ln β is no measure, and the usual demand stands in
@@ -43,10 +43,10 @@ class Nearby:
         """Run the guide at `settings`, and for the slopes with each moved by a `stride`."""
         self._centre, self._middle = settings, self._read(settings)
         self._slopes = np.zeros((*self._middle.shape, len(settings)))
-        for column, axis in enumerate(np.eye(len(settings)) if stride else ()):
-            # Towards the middle of its range, where the guide knows it best.
-            move = np.copysign(stride, self._subject.ranges[column].mean() - settings[column])
-            self._slopes[..., column] = (self._read(settings + move * axis) - self._middle) / move
+        # To both sides: along a ridge, the bends of one-sided slopes add up to more than the slope.
+        for column, move in enumerate(stride * np.eye(len(settings)) if stride else ()):
+            low, high = self._read(settings - move), self._read(settings + move)
+            self._slopes[..., column] = (high - low) / (2 * stride)
 
     def _some(
         self, pools: Iterable[Pool], rng: np.random.Generator

@@ -42,16 +42,29 @@ class Proposal:
     score's rarity is read."""
 
     def __init__(self, guide: Guide, rng: np.random.Generator) -> None:
-        self.guide, self._rng, dimension = guide, rng, guide.subject.dimension
-        self._size = int(np.clip(POOL_VALUES / dimension, *POOL_ROOTS))
-        self._splitting = Splitting.plan(
-            lambda points: 1 - guide.demand(points), dimension, PLANNING_ROOTS, rng, precision="f4"
-        )
+        self.guide, self._rng = guide, rng
+        self._size = self._plan()
         self.first = self._pool(self._size)
         order = np.argsort(-self.first.scores, kind="stable")
-        weights = self.first.weights[order] / self.first.weights.sum()
+        weights = self.first.weights[order] / self._whole(self.first)
         self._scores = self.first.scores[order][::-1]
         self._exceeded = (np.cumsum(weights) - weights / 2)[::-1]
+
+    def _plan(self) -> int:
+        """Returns the roots in a pool."""
+        guide, dimension = self.guide, self.guide.subject.dimension
+        self._splitting = Splitting.plan(
+            lambda points: 1 - guide.demand(points),
+            dimension,
+            PLANNING_ROOTS,
+            self._rng,
+            precision="f4",
+        )
+        return int(np.clip(POOL_VALUES / dimension, *POOL_ROOTS))
+
+    def _whole(self, pool: Pool) -> float:
+        """The weight that stands for certainty."""
+        return float(pool.weights.sum())
 
     @property
     def levels(self) -> int:

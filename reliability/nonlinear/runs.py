@@ -97,7 +97,8 @@ class Subject:
     settings, which are zero unless they are set. `ranges` (settings, 2) are how far each may go,
     within -1 and 1. `conditions` gives, for values of them all, the load and each limit's distance
     from rest (2, responses). `seconds` is about what a step of a run takes: a guess from its size,
-    since a clock would make the result differ from one day to the next.
+    since a clock would make the result differ from one day to the next. With a `measure` of loads,
+    the other variables change a load's shape and leave that as it is.
     """
 
     linear: FirstPassage
@@ -107,6 +108,7 @@ class Subject:
     layout: Layout | None = None
     reductions: tuple[str, ...] = ()
     seconds: float = 1e-5
+    measure: Callable[[np.ndarray], np.ndarray] | None = None
 
     @property
     def loads(self) -> int:

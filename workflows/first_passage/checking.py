@@ -8,6 +8,7 @@ import numpy as np
 
 from ..design.objective import Objective
 from ..execution.session import Session
+from ..inputs.records import read_shapes
 from ..study import FirstPassageStudy
 from .inspection import inspect, model_facts
 from .sensitivity import perturbations
@@ -23,6 +24,19 @@ def check(study: FirstPassageStudy, session: Session) -> dict[str, Any]:
         first = objective.values(starting_design(study, objective, model))
         inspect(at_means(with_design(study, first)), session)
     sides = sum(np.isfinite(response.bounds).sum() for response in study.response)
+    shaking: dict[str, Any] = {"steps": excitation.steps, "limit_states": sides * excitation.steps}
+    if excitation.records:
+        dt = excitation.dt if excitation.given("dt") else None
+        shaking = {"records": len([read_shapes(files, dt) for files in excitation.records])}
+    if hazard := study.hazard:
+        periods = (
+            model["periods"][:1] if hazard.measured_periods is None else hazard.measured_periods
+        )
+        levels, rates = hazard.curve
+        shaking |= {"measure": hazard.kind, "measure_periods": periods}
+        shaking |= {"hazard_levels": levels.tolist(), "hazard_rates": rates.tolist()}
+    else:
+        shaking = {"rms_acceleration": excitation.motion().rms(), **shaking}
     return {
         **model_facts(model).to_json(),
         "nodes": len(model["nodes"]),
@@ -30,8 +44,6 @@ def check(study: FirstPassageStudy, session: Session) -> dict[str, Any]:
         "elastic": model["elastic"],
         "parameters": model["parameters"],
         "static": dict(zip(study.names, model["static"])),
-        "rms_acceleration": excitation.motion().rms(),
-        "steps": excitation.steps,
-        "limit_states": sides * excitation.steps,
+        **shaking,
         "warnings": model["notes"],
     }

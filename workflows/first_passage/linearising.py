@@ -37,6 +37,12 @@ def long_step(model: Inspection) -> float:
     return float(f"{model['periods'][0] / STEPS_A_PERIOD:.2g}")
 
 
+def first_structure(study: FirstPassageStudy, session: Session) -> Structure:
+    """From the analyses that `linearise` begins with, whose error is not yet known."""
+    trials = _Trials(study, inspect(study, session), session, np.inf)
+    return trials.at(trials.first_plan())
+
+
 def linearise(
     study: FirstPassageStudy,
     session: Session,

@@ -76,18 +76,7 @@ class Route:
         found, verdict = self._solve_linear(study, structure, session)
         if found is None:
             found = self._solve_yielding(study, structure, session)
-        model = structure.model
-        found = (found + model_facts(model)).warned(*model["notes"])
-        if verdict is not None:
-            found += SelfCheck(self_check=verdict.replay)
-        if found.headline.linear and verdict is not None:
-            found = found.warned(*_small_errors(study, structure, verdict))
-            found += _integration(structure)
-        if session.case:
-            return found
-        spectrum = spectrum_arrays(structure.study.excitation)
-        arrays = {"model": model_arrays(study, model), "spectrum": spectrum}
-        return found + Findings(arrays=arrays, inputs={"opensees": model["opensees"]})
+        return described(study, structure, verdict, found, session)
 
     def _solve_linear(
         self, study: FirstPassageStudy, structure: Structure, session: Session
@@ -129,6 +118,28 @@ class Route:
         if self.linear and study.sensitivity and study.sensitivity.method == "csp":
             found.append("sensitivity.method has no effect on a model that yields.")
         return found
+
+
+def described(
+    study: FirstPassageStudy,
+    structure: Structure,
+    verdict: Verdict | None,
+    found: Findings,
+    session: Session,
+) -> Findings:
+    """With the model, its self-check and the shaking."""
+    model = structure.model
+    found = (found + model_facts(model)).warned(*model["notes"])
+    if verdict is not None:
+        found += SelfCheck(self_check=verdict.replay)
+    if found.headline.linear and verdict is not None:
+        found = found.warned(*_small_errors(study, structure, verdict))
+        found += _integration(structure)
+    if session.case:
+        return found
+    spectrum = spectrum_arrays(structure.study.excitation)
+    arrays = {"model": model_arrays(study, model), "spectrum": spectrum}
+    return found + Findings(arrays=arrays, inputs={"opensees": model["opensees"]})
 
 
 def _integration(structure: Structure) -> Integration:

@@ -35,7 +35,7 @@ from .structure import Structure, long_enough, pulse_responses
 from .variants import at_means, realised, starting_design, with_design
 from .yielding.beginning import begin
 from .yielding.model import YieldingModel
-from .yielding.sizing import WELL_WITHIN, GuidedSearch
+from .yielding.sizing import STAND_IN, WELL_WITHIN, GuidedSearch
 from .yielding.telm import EquivalentSystem
 
 # The errors of a probability that is far from its target, and of one that is near it.
@@ -116,13 +116,9 @@ class Sizing(DesignProblem):
         return not self._guided or self._guided.can_go_on()
 
     def cautions(self) -> tuple[str, ...]:
-        if self._guided and self._guided.out_of_runs:
-            return ("The search for the design was cut short by analysis.max_runs.",)
-        how = "on a guide to the model" if self._guided else "with TELM's gradients"
-        caution = (
-            f"The design was found {how} and checked by sampling; a slightly cheaper one may exist."
-        )
-        return (caution,) if self._yielding else ()
+        if self._guided:
+            return self._guided.cautions()
+        return (STAND_IN.format("with TELM's gradients"),) if self._yielding else ()
 
     def _at(self, design: np.ndarray) -> FirstPassageStudy:
         return with_design(self._study, self.objective.values(design))
@@ -241,12 +237,7 @@ class Sizing(DesignProblem):
         return True
 
     def verify(self, design: np.ndarray, attempt: int) -> Findings:
-        analysis = self._study.analysis
-        changes = {
-            "analysis.seed": analysis.seed + 1 + attempt,
-            "analysis.sobol": analysis.sobol and bool(analysis.given("sobol")),
-        }
-        return self._solver(self._at(design).with_values(changes), self.session)
+        return self._solver(checked_again(self._at(design), attempt), self.session)
 
     def own_probability(self, found: Findings, name: str) -> tuple[float, float | None]:
         response = found[Responses].responses[name]
@@ -278,6 +269,15 @@ class Sizing(DesignProblem):
         parts, _ = self._linearised(self._certain(design)) or ({}, None)
         own, seed = (name for name in parts if name in self.targets), self._study.analysis.seed
         return {name: passage_probability(parts[name], SEARCH_COV, seed).value for name in own}
+
+
+def checked_again(study: FirstPassageStudy, attempt: int) -> FirstPassageStudy:
+    """With random numbers that no search or other attempt has used."""
+    analysis = study.analysis
+    sobol = analysis.sobol and bool(analysis.given("sobol"))
+    return study.with_values(
+        {"analysis.seed": analysis.seed + 1 + attempt, "analysis.sobol": sobol}
+    )
 
 
 def _branches(safety: Safety, rates: np.ndarray, seed: int) -> Branches:

@@ -36,6 +36,13 @@ def still_responses(problem: FirstPassage) -> np.ndarray:
     return ~(problem.beta.min(axis=(0, 2)) < MOTIONLESS)
 
 
+def newton_tolerance(model: Inspection, strength: float) -> float:
+    """For ground accelerations of about this size. A round number, so that nearby studies share
+    their analyses."""
+    energy = max(model["mass"].values()) * (strength * model["periods"][0] / (2 * np.pi)) ** 2
+    return float(f"1e{int(np.floor(np.log10(NEWTON_TOLERANCE * energy)))}")
+
+
 def pulse_responses(
     studies: Sequence[FirstPassageStudy], session: Session, plan: PulsePlan
 ) -> Iterator[PulseResponses]:
@@ -142,10 +149,6 @@ class Structure:
         steps)."""
         excitation, noise = study.excitation, self.problem.noise
         motions = (loads * np.array(excitation.scales)[:, None]).astype("f4")
-        strength = noise.size * max(excitation.scales)
-        mass = max(self.model["mass"].values())
-        energy = NEWTON_TOLERANCE * mass * (strength * self.model["periods"][0] / (2 * np.pi)) ** 2
-        # A round number, so that nearby studies share their analyses.
-        tolerance = float(f"1e{int(np.floor(np.log10(energy)))}")
+        tolerance = newton_tolerance(self.model, noise.size * max(excitation.scales))
         given = study.responses, tuple(excitation.dof), excitation.dt, substeps, tolerance
         return task(study, Shake(*given, motions, history, between, solver=self.plan.solver))

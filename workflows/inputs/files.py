@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import glob
+import os
+import re
 import unicodedata
 from pathlib import Path
 
@@ -21,6 +24,23 @@ def read_text(path: Path) -> tuple[str, bool]:
     if data.startswith(BINARY_SIGNATURES):
         raise StudyError(f"{path} is a workbook, archive or store, not a text file")
     return decode(data)
+
+
+def locate_all(folder: Path, pattern: str) -> list[Path]:
+    """The file of that name; or those that match it, in order, in any letter case."""
+    if (folder / pattern).is_file() or not set("*?[") & set(pattern):
+        return [locate(folder, pattern)]
+    wanted = os.path.expanduser(pattern.strip().replace("\\", "/"))
+    either = re.sub(
+        r"\[[^]]*]|[a-zA-Z]",
+        lambda own: own[0] if len(own[0]) > 1 else f"[{own[0].lower()}{own[0].upper()}]",
+        wanted,
+    )
+    for own in (wanted, either):
+        paths = (folder / name for name in glob.glob(own, root_dir=folder, recursive=True))
+        if found := sorted(path for path in paths if path.is_file()):
+            return found
+    raise ValueError(f"no file in {folder} matches {pattern!r}")
 
 
 def locate(folder: Path, name: str) -> Path:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,7 @@ _UNIT = re.compile(
     r"|(?<![a-z])(m|cm|mm|in|ft)\s*/\s*s(?:ec)?\s*(?:(?:\^|\*\*)?2|²|/\s*s(?:ec)?)",
     re.IGNORECASE | re.ASCII,
 )
+ANY_UNIT = "as stated, or none"  # for a record that will be scaled
 MIN_POINTS = 50  # fewer say nothing about an envelope or a spectrum
 HEADER_LINES = 60  # in which PEER's header is looked for
 UNEVEN = 0.15  # of the time step: passes times printed with few digits, but not a missing row
@@ -60,6 +62,25 @@ def read_record(
     """
     path = Path(path)
     return parse_record(read_text(path)[0], path, units, dt)
+
+
+def read_shapes(files: Sequence[str], dt: float | None) -> tuple[np.ndarray, float]:
+    """A record's components, (directions, steps), and their step. Its size is arbitrary. `dt` is
+    for files that state none."""
+    found = []
+    for path in map(Path, files):
+        text = read_text(path)[0]
+        try:
+            found.append(parse_record(text, path, ANY_UNIT))
+        except StudyError as error:
+            if "--dt" not in str(error) or dt is None:
+                raise StudyError(str(error).replace("--dt", "excitation.dt")) from None
+            found.append(parse_record(text, path, ANY_UNIT, dt))
+    steps = [step for _, step in found]
+    if np.ptp(steps) > 1e-6 * steps[0]:
+        raise StudyError(f"{' and '.join(files)} are one record, but their time steps differ")
+    length = max(len(values) for values, _ in found)
+    return np.array([np.pad(values, (0, length - len(values))) for values, _ in found]), steps[0]
 
 
 def parse_record(
@@ -153,17 +174,22 @@ def read_spectrum(
     return periods, values * _unit(table, units)
 
 
+def stated_units(text: str) -> set[str]:
+    return {
+        {"g": "g", "gal": "cm/s2"}.get(plain.lower(), f"{length.lower()}/s2")
+        for plain, length in _UNIT.findall(text)
+    }
+
+
 def _unit(table: NumberTable, given: str | None) -> float:
-    if given is not None and given not in ACCELERATIONS:
+    if given not in (None, ANY_UNIT, *ACCELERATIONS):
         raise StudyError(f"units cannot be {given!r}; choose from {', '.join(ACCELERATIONS)}")
     # The columns' headings come first, since a title may quote a peak value in another unit.
     for text in (" ".join(table.names), " ".join(table.header)):
-        stated = {
-            {"g": "g", "gal": "cm/s2"}.get(plain.lower(), f"{length.lower()}/s2")
-            for plain, length in _UNIT.findall(text)
-        }
-        if stated:
+        if stated := stated_units(text):
             break
+    if given == ANY_UNIT:
+        return ACCELERATIONS[stated.pop()] if len(stated) == 1 else 1.0
     if given is not None and stated and given not in stated:
         raise StudyError(
             f"{table.path} says that its unit is {' or '.join(sorted(stated))}, "

@@ -70,6 +70,15 @@ def to_number(text: str) -> float:
     return float(text.lower().replace(",", ".").replace("d", "e"))
 
 
+def is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text)) and bool(np.isfinite(to_number(text)))
+
+
+def split_rows(text: str, delimiter: str | None) -> list[list[str]]:
+    """Each line's cells. None stands for white space."""
+    return [_cells(line.translate(_LOOKALIKES), delimiter) for line in text.split("\n")]
+
+
 def read_table(path: Path) -> NumberTable:
     return parse_table(read_text(path)[0], path)
 
@@ -103,8 +112,9 @@ def parse_table(text: str, path: Path, skip: int = 0, ragged: bool = False) -> N
             what = f"{cell[:40]!r} is not a number" if cell else "a value is missing"
             raise StudyError(f"{path}, line {number}: {what}")
         else:
+            below_remark = not remark and bool(header) and header[-1].lstrip().startswith("#")
             header.append(line)
-            if len(names) == len(cells) and delimiter:
+            if len(names) == len(cells) and delimiter and not below_remark:
                 # A second row of headings, as for units, adds to the first.
                 names = [f"{name} {cell}" for name, cell in zip(names, cells)]
             else:
@@ -139,7 +149,8 @@ def _without_text_columns(rows: list[list[str]]) -> list[list[str]]:
 def _looks_like_data(cells: list[str], names: list[str]) -> bool:
     """A first row with a gap or a slip in it, which must not pass for a heading."""
     if len(cells) == len(names) > 1 and not re.search(r"\d\.\d|(^| )\d", " ".join(names)):
-        return any(re.search(r"\d[.,]\d", cell) or _NUMBER.fullmatch(cell) for cell in cells)
+        unnamed = [cell for cell in cells if not re.match(r"[^\W\d]{2}", cell)]  # unlike Sa(0.5)
+        return any(re.search(r"\d[.,]\d", cell) or _NUMBER.fullmatch(cell) for cell in unnamed)
     is_date = len(cells) == 1 and re.fullmatch(r"\d{4}-\d\d-\d\d|\d\d\.\d\d\.\d{4}", cells[0])
     filled = [cell for cell in cells if cell not in ("", "-")]
     return bool(filled and not is_date) and all(

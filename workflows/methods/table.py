@@ -6,8 +6,11 @@ from functools import partial
 from typing import Any
 
 from ..deferred import deferred
+from ..design.problem import DesignProblem
+from ..execution.session import Session
 from ..first_passage import routes
-from ..study import Study
+from ..results import Findings
+from ..study import FirstPassageStudy, Study
 from ..study import features as has
 from ..study.table import chosen
 from .method import ALWAYS, Method
@@ -35,8 +38,16 @@ def method_of(study: Study) -> Method:
 
 
 def _first_passage(route: routes.Route, **entry: Any) -> None:
-    search = partial(deferred("first_passage.sizing.Sizing"), route)
-    register(Method(kind="first-passage", solve=route.solve, search=search, **entry))
+    def solve(study: FirstPassageStudy, session: Session) -> Findings:
+        if study.hazard:
+            return deferred("risk.solve.solve")(route, study, session)
+        return route.solve(study, session)
+
+    def search(study: FirstPassageStudy, *given: Any) -> DesignProblem:
+        name = "risk.sizing.RiskSizing" if study.hazard else "first_passage.sizing.Sizing"
+        return deferred(name)(route, study, *given)
+
+    register(Method(kind="first-passage", solve=solve, search=search, **entry))
 
 
 _DESIGNS = {has.DESIGN, has.TARGETS}
@@ -56,14 +67,14 @@ _first_passage(
     routes.AUTO,
     name="auto",
     cost="a dozen FE runs a case if it stays linear up to its limits; 200 to 1,500 if it yields",
-    supports=_CERTAIN | _UNCERTAIN | {has.NOT_A_PEAK},
+    supports=_CERTAIN | _UNCERTAIN | {has.NOT_A_PEAK, has.HAZARD, has.RECORDS},
     reads=_LINEAR_SETTINGS | _CAPPED,
 )
 _first_passage(
     routes.LINEAR,
     name="linear",
     cost="a dozen FE runs a case, or 100 to 2,000 with [variables]",
-    supports=_CERTAIN | _UNCERTAIN,
+    supports=_CERTAIN | _UNCERTAIN | {has.HAZARD},
     reads=_LINEAR_SETTINGS,
 )
 _first_passage(
@@ -85,7 +96,7 @@ _first_passage(
     routes.GUIDED,
     name="nonlinear",
     cost="200 to 1,500 FE runs a case, for an error of 10%",
-    supports=_SAMPLED,
+    supports=_SAMPLED | {has.HAZARD, has.RECORDS},
     reads=_SAMPLING_SETTINGS,
 )
 _first_passage(

@@ -13,6 +13,7 @@ from .passage import (
     probability,
     spectrum,
 )
+from .risk import fragility_curves, hazard, ida, rate_by_level
 from .yielding import first_to_cross, guide, hysteresis
 
 __all__ = [
@@ -27,13 +28,17 @@ __all__ = [
     "exceedance",
     "first_to_cross",
     "fragility",
+    "fragility_curves",
     "guide",
+    "hazard",
     "hysteresis",
+    "ida",
     "importance",
     "model",
     "optimisation",
     "ordering",
     "probability",
+    "rate_by_level",
     "sobol",
     "spectrum",
     "topology",

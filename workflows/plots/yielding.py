@@ -39,6 +39,7 @@ def first_to_cross(result: Result, axes: Axes) -> None:
 def hysteresis(result: Result, axes: Axes) -> None:
     """The hysteresis under that motion. The shear is that of the masses above, damping included."""
     found = result.arrays["hysteresis"]
+    axes.locator_params(axis="x", nbins=6)
     axes.axhline(0, color=GREY, linewidth=0.6)
     axes.plot(found["deformation"], found["shear"], color=BLUE, linewidth=0.9)
     if found["response"] < 0:

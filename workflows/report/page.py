@@ -17,6 +17,7 @@ from ..storage.store import load
 from ..storage.writer import write_file
 
 CHAPTERS = {
+    "The risk": (plots.hazard, plots.fragility_curves, plots.rate_by_level, plots.ida),
     "The design": (plots.topology, plots.evolution, plots.optimisation),
     "The model and the shaking": (plots.model, plots.spectrum),
     "Over time": (plots.beta, plots.probability),

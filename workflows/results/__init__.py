@@ -6,6 +6,7 @@ A solver returns `Findings`, a frozen set of sections. A `Result` is their JSON,
 # Sections are shown in the order in which they are defined, so these imports are in that order.
 # isort: off
 from .section import ABSENT, Row, Section, Table
+from .risk import Fragility, RateSources, RecordCapacity, Records, Risk, SiteHazard, StateRisk
 from .headline import Headline, SampledCheck, SampledValue
 from .design import Optimisation, WallDesign
 from .first_passage import (
@@ -46,6 +47,7 @@ __all__ = [
     "Exceedance",
     "ExceedanceCurve",
     "Findings",
+    "Fragility",
     "Gradient",
     "GuideFit",
     "Guiding",
@@ -56,10 +58,14 @@ __all__ = [
     "Optimisation",
     "OrderEffects",
     "OrderRow",
+    "RateSources",
+    "RecordCapacity",
+    "Records",
     "Replay",
     "ResponseRisk",
     "Responses",
     "Result",
+    "Risk",
     "Row",
     "Run",
     "SampledCheck",
@@ -67,8 +73,10 @@ __all__ = [
     "ScriptStop",
     "Section",
     "SelfCheck",
+    "SiteHazard",
     "Sobol",
     "SobolTable",
+    "StateRisk",
     "Sweep",
     "Table",
     "UnfinishedRuns",

@@ -193,6 +193,7 @@ class ResponseRisk(Row):
 
     probability: float | None = ABSENT
     cov: float | None = ABSENT
+    annual_rate: float = ABSENT
     share: float = ABSENT
     beta_min: float | None = ABSENT
     sigma_max: float | None = ABSENT
@@ -207,6 +208,7 @@ class Responses(Section):
         headings = {
             "probability": "probability",
             "cov": "±",
+            "annual_rate": "annual rate",
             "share": "first to cross",
             "beta_min": "least β",
             "sigma_max": "largest σ",

@@ -20,6 +20,7 @@ from .first_passage import (
 from .formatting import plain_data
 from .headline import Headline, SampledValue
 from .limit_states import Component, OrderRow
+from .risk import Fragility, RateSources, RecordCapacity, SiteHazard, StateRisk
 from .run import Sweep
 from .section import Section, sections_of
 from .sensitivities import SobolTable
@@ -61,6 +62,15 @@ class ResultKeys:
     check: SampledValue
     warnings: list[str]
 
+    annual_rate: float
+    annual_rate_cov: float | None
+    years: float
+    hazard: SiteHazard
+    fragility: Fragility
+    rate_sources: RateSources
+    states: dict[str, StateRisk]
+    records: dict[str, RecordCapacity]
+
     objective: float
     status: str
     iterations: int
@@ -101,6 +111,7 @@ class ResultKeys:
     gradient: dict[str, float]
     gradient_error: dict[str, float | None]
     gradient_method: str
+    gradient_of: str
     elasticity: dict[str, float | None]
     gradient_csp: dict[str, float]
     gradient_full: dict[str, float]

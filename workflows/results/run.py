@@ -51,6 +51,7 @@ def _outcome(case: Mapping[str, Any]) -> list[str]:
     if headline is None:
         return ["–", "–", f"failed: {case['error'].splitlines()[0]}"]
     notes = [headline.method, *([f"objective {optimum.objective:.6g}"] if optimum else ())]
+    notes += [f"annual rate {number(case['annual_rate'])}"] if "annual_rate" in case else []
     notes += [warning.removesuffix(".") for warning in case["warnings"]]
     return [with_error(headline.probability, headline.cov), number(headline.beta), "; ".join(notes)]
 

@@ -21,6 +21,7 @@ class Gradient(Section):
     gradient: dict[str, float]
     gradient_error: dict[str, float | None]
     gradient_method: str
+    gradient_of: str = ABSENT  # the key, where that is not `probability`
     elasticity: dict[str, float | None] = ABSENT
     gradient_csp: dict[str, float] = ABSENT
     gradient_full: dict[str, float] = ABSENT
@@ -54,7 +55,7 @@ class Gradient(Section):
         elasticity = self.elasticity or {}
         ranked = sorted(self.gradient, key=lambda name: -abs(elasticity.get(name) or 0))
         headings = {
-            "gradient": "dP/dθ",
+            "gradient": "d rate/dθ" if self.gradient_of else "dP/dθ",
             "gradient_error": "±",
             "elasticity": "elasticity",
             "gradient_csp": "by CSP",

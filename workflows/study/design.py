@@ -51,6 +51,7 @@ class Design(Table):
     minimize: str | Function
     target_probability: Probability | None = None
     target_beta: Index | None = None
+    target_rate: Annotated[Number, Field(gt=0, le=0.1)] | None = None
     targets: dict[str, Target] = Field(default_factory=dict)
     max_iterations: Count = 60
 
@@ -61,10 +62,10 @@ class Design(Table):
                 raise ValueError(
                     f"the bounds of {name} must be [lower, upper], not [{low}, {high}]"
                 )
-        if len(self.given("target_probability", "target_beta")) > 1:
-            raise ValueError("give target_probability or target_beta, not both")
+        if len(given := self.given("target_probability", "target_beta", "target_rate")) > 1:
+            raise ValueError(f"give {given[0]} or {given[1]}, not both")
         if not (self.targets or self.system_target):
-            raise ValueError("needs target_probability, target_beta or targets")
+            raise ValueError("needs target_probability, target_beta, target_rate or targets")
         return self
 
     @property
@@ -74,6 +75,9 @@ class Design(Table):
 
     @property
     def system_target(self) -> Target | None:
-        if self.target_probability or self.target_beta:
-            return Target(probability=self.target_probability, beta=self.target_beta)
+        """A target rate stands as the probability in a year."""
+        if self.target_probability or self.target_beta or self.target_rate:
+            return Target(
+                probability=self.target_probability or self.target_rate, beta=self.target_beta
+            )
         return None

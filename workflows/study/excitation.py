@@ -6,12 +6,13 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 
 from ...excitation import envelopes
 from ...excitation.models import MODELS
 from ...excitation.motion import Motion
 from ...excitation.soils import SOILS
+from ..inputs.files import locate_all
 from ..inputs.tables import read_table
 from .table import File, NotNegative, Number, Positive, Table, Whole, listed
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 MAX_STEPS = 100_000
 _STRENGTHS = ("intensity", "rms", "pga")
+_ONE_STRENGTH = "give exactly one of intensity, rms and pga"
 _SHAPES = {
     "jennings": ("rise", "hold_until", "decay"),
     "gamma": ("peak_time", "power"),
@@ -59,6 +61,20 @@ def _model_keys() -> list[str]:
     return [key for model in MODELS.values() for key in (*model.keys, *model.options)]
 
 
+def _record_files(given: Any, info: ValidationInfo) -> list[list[str]]:
+    """Each entry is a file or a pattern, or a list of them with one for each direction."""
+    folder, found = (info.context or {}).get("folder", Path.cwd()), list[tuple[str, ...]]()
+    for entry in map(listed, listed(given)):
+        if not all(isinstance(name, str) for name in entry):
+            raise ValueError(f"must name files or patterns, not {entry!r:.60}")
+        files = [[str(path.absolute()) for path in locate_all(folder, name)] for name in entry]
+        if len(set(map(len, files))) > 1:
+            counts = " and ".join(str(len(own)) for own in files)
+            raise ValueError(f"the patterns {entry} match {counts} files, which make no pairs")
+        found += zip(*files)
+    return [list(files) for files in dict.fromkeys(found)]
+
+
 class Excitation(Table):
     """Beside these keys, it takes any number that a model in `MODELS` names."""
 
@@ -75,8 +91,9 @@ class Excitation(Table):
     zeta: Positive | None = None
     omega_f: Positive | None = None
     zeta_f: Positive | None = None
-    duration: Positive
-    dt: Positive
+    # Only records do without these two.
+    duration: Positive = 1.0
+    dt: Positive = 0.01
     dof: Annotated[
         list[Annotated[Whole, Field(ge=1, le=3)]], BeforeValidator(listed), Field(min_length=1)
     ] = Field(default=[1])
@@ -84,6 +101,7 @@ class Excitation(Table):
     envelope: Envelope | None = None
     discretization: Literal["exact", "pulse"] = "exact"
     placeholder: bool = False
+    records: Annotated[list[list[str]], BeforeValidator(_record_files)] | None = None
 
     @classmethod
     def known_keys(cls) -> list[str]:
@@ -95,6 +113,12 @@ class Excitation(Table):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
+        if len(set(self.dof)) != len(self.dof) or len(self.scales) != len(self.dof):
+            raise ValueError("dof must list each direction once, and scale one factor for each")
+        if self.records is not None:
+            return self._check_records(self.records)
+        if missing := [key for key in ("duration", "dt") if not self.given(key)]:
+            raise ValueError(f"{missing[0]} is missing")
         self._check_strength()
         self._check_model_keys()
         if self.dt > self.duration / 2:
@@ -104,8 +128,6 @@ class Excitation(Table):
                 f"duration / dt is {self.duration / self.dt:,.0f} steps, past the size limit of "
                 f"{MAX_STEPS:,}"
             )
-        if len(set(self.dof)) != len(self.dof) or len(self.scales) != len(self.dof):
-            raise ValueError("dof must list each direction once, and scale one factor for each")
         if self.envelope:
             times = [self.dt * step for step in range(1, self.steps + 1)]
             if not self.envelope.function()(times).any():
@@ -115,13 +137,41 @@ class Excitation(Table):
 
     def _check_strength(self) -> None:
         model = MODELS[self.filter]
-        unused_g = self.given("g") if "g" not in (*model.keys, *model.options) else []
         if model.own_strength:
-            self.need(f"the {self.filter} filter", (), (*_STRENGTHS, *unused_g))
-        elif len(self.given(*_STRENGTHS)) != 1:
-            raise ValueError("give exactly one of intensity, rms and pga")
-        elif unused_g and self.intensity:
-            raise ValueError("g is the unit of rms or pga, and does not apply to intensity")
+            self.need(f"the {self.filter} filter", (), _STRENGTHS)
+        elif len(self.given(*_STRENGTHS)) > 1:
+            raise ValueError(_ONE_STRENGTH)
+
+    def need_strength(self) -> None:
+        """As every study does but one with [hazard]."""
+        model = MODELS[self.filter]
+        if self.records is not None:
+            raise ValueError("excitation.records needs a [hazard] table to scale them by")
+        if not (model.own_strength or self.given(*_STRENGTHS)):
+            raise ValueError(f"excitation: {_ONE_STRENGTH}")
+        if (
+            self.g
+            and (self.intensity or model.own_strength)
+            and "g" not in (*model.keys, *model.options)
+        ):
+            raise ValueError(
+                "excitation: g is the unit of rms or pga, and does not apply to intensity"
+            )
+
+    def unused_under_hazard(self) -> list[str]:
+        if self.records is None:
+            return self.given(*_STRENGTHS)
+        return sorted(self.model_fields_set - {"records", "g", "dof", "scale", "dt", "placeholder"})
+
+    def _check_records(self, records: list[list[str]]) -> Self:
+        if any(len(files) != len(self.dof) for files in records):
+            raise ValueError(
+                f"the ground shakes in {len(self.dof)} direction(s), so each record needs as many "
+                'files. For two, write pairs of files or of patterns: [["*-x.AT2", "*-y.AT2"]]'
+            )
+        if len(records) < 2:
+            raise ValueError("records: an error bar needs at least two, and twenty are better")
+        return self
 
     def _check_model_keys(self) -> None:
         model = MODELS[self.filter]

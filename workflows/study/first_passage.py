@@ -12,6 +12,7 @@ from ...fem.options import ScriptOptions
 from . import features
 from .design import Design
 from .excitation import Excitation
+from .hazard import Hazard
 from .table import (
     Count,
     File,
@@ -152,9 +153,11 @@ class FirstPassageStudy(StudyWithVariables):
     analysis: Analysis = Field(default_factory=Analysis)
     sensitivity: Sensitivity | None = None
     design: Design | None = None
+    hazard: Hazard | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        self._check_shaking()
         names: set[str] = set()
         for number, response in enumerate(self.response):
             response.name = response.name.strip() or f"{response.type} {number + 1}"
@@ -176,6 +179,22 @@ class FirstPassageStudy(StudyWithVariables):
                 )
         return self
 
+    def _check_shaking(self) -> None:
+        if self.hazard is None:
+            if self.design and self.design.target_rate:
+                raise ValueError("design.target_rate needs a [hazard] table")
+            return self.excitation.need_strength()
+        if not self.excitation.g:
+            raise ValueError("[hazard] is in g: give excitation.g, in the model's units")
+        varied = [*self.variables, *(self.design.variables if self.design else ())]
+        scaled = ("",) if self.excitation.records else ("intensity", "rms", "pga", "scale")
+        fixed = ("hazard.", "excitation.g.", *(f"excitation.{key}" for key in scaled))
+        for name in (*varied, *(self.sensitivity.parameters if self.sensitivity else ())):
+            if f"{name.lower()}.".startswith(fixed):
+                raise ValueError(
+                    f"{name!r} cannot be varied: the hazard curve sets each motion's strength"
+                )
+
     @property
     def method(self) -> str:
         return self.analysis.method
@@ -191,6 +210,10 @@ class FirstPassageStudy(StudyWithVariables):
             features.BETWEEN_STEPS: self.analysis.between_steps,
             features.DESIGN: self.design,
             features.TARGETS: self.design and self.design.targets,
+            features.HAZARD: self.hazard,
+            features.HAZARD_CSP: self.hazard and sensitivity and sensitivity.method == "csp",
+            features.RECORDS: self.excitation.records,
+            features.RECORDS_DERIVED: self.excitation.records and (sensitivity or self.design),
             features.NOT_A_PEAK: not self.peaks_only,
         }
         return {feature for feature, there in present.items() if there}

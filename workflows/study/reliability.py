@@ -125,6 +125,8 @@ class ReliabilityStudy(StudyWithVariables):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.design:
+            self.design.need("a reliability study's [design]", (), ("target_rate",))
         if self.components:
             others = ("variables", "limit_states", "constants", "sensitivity", "ordering", "design")
             self.need("a study of [components]", (), others)

@@ -79,6 +79,7 @@ class TopologyStudy(Study):
 
     @model_validator(mode="after")
     def _in_plane(self) -> Self:
+        self.excitation.need_strength()
         if self.excitation.dof != [1]:
             raise ValueError("excitation.dof: a wall is shaken horizontally in its plane, dof 1")
         return self

@@ -36,7 +36,8 @@ class Reporter:
             self._state_cost(self._before + tally.need)
         message = f"{self._before + tally.runs:,} runs"
         if tally.probability:
-            message += f": P = {tally.probability:.2g} ± {tally.cov:.0%}"
+            name = "rate" if self._model.study.hazard else "P"
+            message += f": {name} = {tally.probability:.2g} ± {tally.cov:.0%}"
         if (whole := min(tally.need, tally.max_runs)) and tally.count:
             done = max(tally.runs / whole, share_done(tally.cov, tally.target_cov) * (not coming))
             session.tick(message, min(done, 1), min((tally.runs + coming) / whole, 1))
@@ -71,7 +72,7 @@ def begin(
         )
     tally = Tally(model, model.subject(), model.target_cov, runs)
     tally.report = Reporter(model, tally, typical)
-    learner = Learner(tally, np.random.default_rng(study.analysis.seed))
+    learner = Learner(tally, np.random.default_rng(study.analysis.seed), model.propose)
     model.session.say("taking the model to its limits")
     learner.begin()
     if not learner.nearest(1).peaks.worst[0] > STILL and not study.variables:

@@ -15,7 +15,7 @@ def failure_arrays(
     model: YieldingModel, variables: np.ndarray, others: np.ndarray
 ) -> dict[str, Any]:
     problem, (study,) = model.structure.problem, model.studies(others[None])
-    load = study.excitation.operator().load(variables)
+    load = model.loads([study], variables[None])[0]
     value = model.shake([study], variables[None], history=True)
     shown = motion_arrays(problem, load, value["history"][0])
     number, excitation = shown["response"], study.excitation

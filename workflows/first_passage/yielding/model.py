@@ -20,6 +20,8 @@ from ....fem.transient import Watch
 from ....reliability.first_passage import LoadOperator
 from ....reliability.first_passage.limit_states import SIGNS
 from ....reliability.nonlinear import runs
+from ....reliability.nonlinear.learning import Propose
+from ....reliability.nonlinear.proposal import Proposal
 from ....reliability.nonlinear.runs import Layout, Peaks, Subject
 from ...execution.runner import Failure, Task
 from ...execution.session import Session
@@ -69,6 +71,11 @@ class YieldingModel:
         (found,) = self.session.runner.attempt([task(self.structure.study, job)])
         return None if isinstance(found, Failure) else found
 
+    @property
+    def propose(self) -> Propose:
+        """How a guide to it proposes motions."""
+        return Proposal
+
     def subject(self) -> Subject:
         study, excitation, layout = self.study, self.study.excitation, None
         if own := self.stations:
@@ -111,8 +118,11 @@ class YieldingModel:
         between: bool = False,
     ) -> TimeHistories:
         """Runs that stop once their outcome is settled. A `history` has the stations' motion."""
+        return self.analyse(studies, self.loads(studies, variables), history, between, watched=True)
+
+    def loads(self, studies: Sequence[FirstPassageStudy], variables: np.ndarray) -> np.ndarray:
         loads = [study.excitation.operator().load(variables[own]) for study, own in _alike(studies)]
-        return self.analyse(studies, np.concatenate(loads), history, between, watched=True)
+        return np.concatenate(loads)
 
     def analyse(
         self,

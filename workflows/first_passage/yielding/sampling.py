@@ -28,6 +28,7 @@ from .beginning import begin
 from .failure import failure_arrays
 from .gradient import GRADIENT_CARE, GRADIENT_SHARE, gradient_target, sampled_gradient
 from .model import YieldingModel
+from .step import Step
 
 TRUSTED = 0.5  # the relative error up to which a point of the exceedance curve is shown
 # For an error of 10%: the usual runs before the sampling, and the range of those in it.
@@ -74,15 +75,23 @@ def solve(model: YieldingModel, sampler: Sampler) -> Findings:
             "so there is no estimate: the probability is too small for this many runs"
         )
     found = Findings.of(estimate, linear=False) + _responses(model, estimate)
-    found += _troubles(model, estimate) + step.findings(model.target_cov) + _exceedance(estimate)
-    found += _guiding(estimate, shown)
+    found += account_of_runs(model, estimate, step, found) + _exceedance(estimate)
+    return found + sampled_gradient(model, learner, estimate) if study.sensitivity else found
+
+
+def account_of_runs(
+    model: YieldingModel, estimate: NonlinearEstimate, step: Step, headline: Findings
+) -> Findings:
+    """What went wrong in them, their step, their guide, and one that failed."""
+    study, shown = model.study, not model.session.case
+    found = _troubles(model, estimate) + step.findings(model.target_cov) + _guiding(estimate, shown)
     if study.peaks_only:
         # With `between_steps`, what the substeps miss is part of the integration's error.
         points = model.substeps if study.analysis.between_steps else 1
-        found += unseen_peaks(study, found, float(-np.expm1(-step.unseen)), "trial runs", points)
+        found += unseen_peaks(study, headline, float(-np.expm1(-step.unseen)), "trial runs", points)
     if shown and estimate.example[0].any():
         found = found.with_arrays(**failure_arrays(model, *estimate.example))
-    return found + sampled_gradient(model, learner, estimate) if study.sensitivity else found
+    return found
 
 
 def _responses(model: YieldingModel, estimate: NonlinearEstimate) -> Responses:

@@ -38,11 +38,12 @@ FORESEEN = (
 GROWTH = 1.5  # of the reach after such a step
 # One step is made of moves on the guide alone, of at most these shares of the reach. Storeys that
 # yield draw drift from each other, so the guide's slopes are read over a short stride.
-MOVES, STRIDE = 0.45 * 0.7 ** np.arange(9), 0.02
+MOVES, STRIDE = 0.5 * 0.65 ** np.arange(7), 0.02
 CURVATURE = 0.1  # of the objective; enough to keep a variable that does not matter in place
 NEAR_TARGET, ROOTS = 2.0, 8000  # within the first in ln P, a probability is worth so many roots
 NOISE, WELL_WITHIN = 3e-3, -0.5  # in ln β: what a guide can tell; and a target out of play
 SEARCH_SHARE = 0.5  # of `analysis.max_runs`; the rest is for checking the design
+STAND_IN = "The design was found {} and checked by sampling; a slightly cheaper one may exist."
 CHECKS = (2, 4)  # a design typically costs as much as so many analyses
 
 
@@ -82,12 +83,14 @@ class GuidedSearch:
         while not status:
             step, here = self._best_step(), self._trial(self._centre)
             found = self._trial(self._scale.moved(here.design, step))
+            if found.misses and (dearer := self._dearer(here)).safer_than(found):
+                found, step = dearer, self._settings_of(dearer.design) * self._fitted
             slight = abs(here.objective - found.objective) <= tolerance * abs(found.objective)
             cramped = self._reach <= LEAST_REACH and step @ before <= 0
             near = np.abs(step).max() <= SETTLED * min(self._reach, FITTED)
-            if near or ((slight or cramped) and not found.misses):
-                status = "infeasible" if found.misses else "converged"
-            elif cramped and not found.safer_than(here):
+            if (near or slight or cramped) and not found.misses:
+                status = "converged"
+            elif (near or cramped) and not found.safer_than(here):
                 status = "infeasible"
             elif len(history) >= iterations:
                 found, status = here, "out of iterations"
@@ -109,6 +112,11 @@ class GuidedSearch:
         self.out_of_runs |= self._kept_back < 2 * LEAST_RUNS
         return not self.out_of_runs
 
+    def cautions(self) -> tuple[str, ...]:
+        if self.out_of_runs:
+            return ("The search for the design was cut short by analysis.max_runs.",)
+        return (STAND_IN.format("on a guide to the model"),)
+
     @property
     def _centre(self) -> np.ndarray:
         return np.array([own.value for own in self._settings])
@@ -127,6 +135,11 @@ class GuidedSearch:
             gradient = self._objective(design)[1] * self._scale.unit(design)
             step = step + _optimum(gradient, self._shortfalls, step, room - step, radius)
         return step
+
+    def _dearer(self, here: Trial) -> Trial:
+        """With more of all that costs. Slopes that zigzag across a ridge may not find that."""
+        more = self._reach * np.sign(self._objective(here.design)[1])
+        return self._trial(self._scale.moved(here.design, more))
 
     def _stepped(self, foreseen: Trial, turned: bool) -> Trial | None:
         """The design by a guide of its own, or None if it cannot be analysed. The reach follows
@@ -162,9 +175,9 @@ class GuidedSearch:
                 objective.names, design, units, scale.logarithmic, ends
             )
         ]
-        model = YieldingModel(*found, first.session, first.substeps).with_settings(settings)
+        model = type(first)(*found, first.session, first.substeps).with_settings(settings)
         tally = Tally(model, model.subject(), first.target_cov, first.runs_left - self._kept_back)
-        learner, before = Learner(tally, self._learner.rng), self._learner
+        learner, before = Learner(tally, self._learner.rng, model.propose), self._learner
         learner.begin(
             before.proposal.near_limit(TRIAL_MOTIONS, *TRIAL_RANGE) if before.guide else None
         )

@@ -27,7 +27,7 @@ from .beginning import begin
 from .model import YieldingModel
 
 STEP = 5e-3  # of each parameter; a yielding run is noisier than a pulse response
-STEP_COV = 0.05  # the error for which the integration step is chosen, when there are gradients
+STEP_COV = 0.05  # the error for which the integration step is chosen: a search feels its kinks
 RESPONSE_COV = 0.02  # for one response's own probability; far finer than TELM's own error
 CAUTION = (
     "TELM is a first-order approximation, and the error bar covers its series system only. With "
@@ -180,7 +180,7 @@ class EquivalentSystem:
 
 
 def solve(model: YieldingModel) -> Findings:
-    model.target_cov = min(model.target_cov, STEP_COV if model.study.sensitivity else 1)
+    model.target_cov = min(model.target_cov, STEP_COV)
     step = begin(model, None)[1]
     model.session.say(
         "searching for design points: typically 1,000 to 3,000 FE runs "

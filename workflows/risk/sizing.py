@@ -1,0 +1,200 @@
+"""[design] under a hazard curve: the cheapest parameters that meet a target rate."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...reliability.optimization import Branches, Optimum, Slopes, Trial
+from ..design.objective import Objective
+from ..design.problem import DesignProblem, Solver
+from ..execution.session import Session
+from ..first_passage.inspection import inspect
+from ..first_passage.linearity import check_linearity
+from ..first_passage.peaks import as_asked
+from ..first_passage.routes import Route
+from ..first_passage.sizing import LINEAR_PRECISION, ROUNDED, YIELDING_PRECISION, checked_again
+from ..first_passage.structure import Structure, long_enough, pulse_responses
+from ..first_passage.variants import at_means, starting_design, with_design
+from ..first_passage.yielding.sizing import WELL_WITHIN, GuidedSearch
+from ..results import Findings, Responses, Risk
+from ..study import FirstPassageStudy
+from ..study.design import SYSTEM
+from .findings import in_years
+from .linear import Shaken
+from .setting import curve_of, for_yielding, hazard_of, linearised, with_period
+from .yielding import ScaledModel
+
+SEARCH_MOTIONS, SLOPE_MOTIONS = (
+    4000,
+    500,
+)  # the same for every design; the check corrects their error
+BY_LOG_RATE = 0.3  # a shortfall in these units of ln rate is about one in the log of a demand
+NOISE = 1e-4  # in those units, from single precision
+HIGHEST_AIM = 0.25  # a year; a guide's search takes a rate for a probability
+
+
+class RiskSizing(DesignProblem):
+    """The `targets` are probabilities in the study's years, and the search's aims are rates. With
+    [variables], a linear structure is sought at their means."""
+
+    def __init__(
+        self, route: Route, study: FirstPassageStudy, session: Session, solver: Solver
+    ) -> None:
+        table = study.design
+        assert table is not None
+        model, years = inspect(at_means(study), session), hazard_of(study).years
+        objective = Objective(study, table, session, model["parameters"], study.model.file)
+        start = starting_design(study, objective, model)
+        super().__init__(study, table, session, objective, start)
+        self._rates = {name: -np.log1p(-own) / years for name, own in self.targets.items()}
+        if table.target_rate:
+            self._rates[SYSTEM] = table.target_rate
+            self.targets[SYSTEM] = in_years(study, table.target_rate)[0]
+        self._route, self._solver, self._aims = route, solver, dict(self._rates)
+        self._study = with_period(study, session)
+        self._guided: GuidedSearch | None = None
+        self._structure = linearised(route, self._at(start), session)[1]
+        self.refine(start)
+
+    def _at(self, design: np.ndarray) -> FirstPassageStudy:
+        return with_design(self._study, self.objective.values(design))
+
+    @property
+    def exact(self) -> bool:
+        return False
+
+    @property
+    def precision(self) -> float:
+        return YIELDING_PRECISION if self._guided else LINEAR_PRECISION
+
+    def refine(self, design: np.ndarray) -> bool:
+        """The design may yield, or need a finer step, where the last did not."""
+        if self._guided:
+            return False
+        study, structure = linearised(self._route, self._at(design), self.session)
+        if self._route.tries_linear(study, structure):
+            verdict, before = check_linearity(structure, self.session), self._structure.plan
+            if verdict.linear or (self._route.sampler is None and design is self.start):
+                plan = (structure := as_asked(structure)).plan
+                if finer := plan.substeps > before.substeps or plan.points > before.points:
+                    self._structure = structure
+                return finer
+            self._route.leave_linear(study, verdict, self.session)
+        self._leave_linear(design)
+        return True
+
+    def _leave_linear(self, design: np.ndarray) -> None:
+        def models(design: np.ndarray) -> tuple[FirstPassageStudy, Structure] | None:
+            study, known = self._at(design), self._structure
+            (pulses,) = pulse_responses([at_means(study)], self.session, known.plan)
+            return (
+                None
+                if pulses.crossed_at_rest
+                else for_yielding(study, Structure.of(known.model, pulses))
+            )
+
+        found = models(design)
+        assert found is not None
+        self._guided = GuidedSearch(
+            ScaledModel(*found, self.session), self.objective, models, self._aims
+        )
+
+    def own_search(
+        self, start: np.ndarray, iterations: int, record: Callable[[Trial], None]
+    ) -> Optimum | None:
+        if self._guided is None:
+            return None
+        return self._guided.search(start, iterations, self.precision, record)
+
+    def _shaken(self, design: np.ndarray) -> Shaken:
+        (found,) = pulse_responses([at_means(self._at(design))], self.session, self._structure.plan)
+        return Shaken(found if found.crossed_at_rest else long_enough(found, self.session))
+
+    def _columns(self, name: str) -> slice:
+        number = 0 if name == SYSTEM else self._study.names.index(name)
+        return slice(None) if name == SYSTEM else slice(number, number + 1)
+
+    def _stand_in_rates(self, capacities: np.ndarray) -> dict[str, float]:
+        curve = curve_of(self._study)
+        least = {
+            name: capacities[:, self._columns(name)].min(axis=1) for name in (SYSTEM, *self._aims)
+        }
+        return {name: float(curve.rate(own).mean()) for name, own in least.items()}
+
+    def evaluate(self, design: np.ndarray, cost: float, cost_gradient: np.ndarray) -> Trial:
+        shaken, seed, curve = self._shaken(design), self._study.analysis.seed, curve_of(self._study)
+        capacities = shaken.capacities(SEARCH_MOTIONS, seed)[:, -1]
+        rates = self._stand_in_rates(capacities)
+        shortfall = [
+            BY_LOG_RATE * np.log(rates[name] / aim) if rates[name] else WELL_WITHIN
+            for name, aim in self._aims.items()
+        ]
+
+        def slopes() -> Slopes:
+            below, above = self.objective.steps(design)
+            studies = [at_means(self._at(side)) for pair in zip(below, above) for side in pair]
+            sides = map(Shaken, pulse_responses(studies, self.session, self._structure.plan))
+            logs = np.log(
+                np.minimum([own.capacities(SLOPE_MOTIONS, seed)[:, -1] for own in sides], 1e9)
+            )
+            growth = (logs[::2] - logs[1::2]).T / (above - below).diagonal()  # of the log demands
+            jacobian, branches = np.zeros((len(self._aims), len(design))), {}
+            for row, name in enumerate(self._aims):
+                own = np.minimum(capacities[:, self._columns(name)], 1e9)
+                weights, slope = curve.rate(own.min(axis=1)), curve.slope(own.min(axis=1))
+                weights = weights / (weights.sum() or 1)
+                # Each response's mean slope, with the motions that it governs counting most.
+                shares = weights[:, None] * (own.min(axis=1, keepdims=True) / own) ** ROUNDED
+                shares = (
+                    shares
+                    * slope[:, None]
+                    / (shares.sum(axis=1, keepdims=True) + 1e-300)
+                    * weights[:, None]
+                )
+                some = (
+                    shares[:SLOPE_MOTIONS]
+                    + 0.1 * shares.max() * weights[:SLOPE_MOTIONS, None] / weights.max()
+                )
+                each = (
+                    np.einsum("mr,rmv->rv", some, growth[self._columns(name)])
+                    / some.sum(axis=0)[:, None]
+                )
+                jacobian[row] = BY_LOG_RATE * shares.sum(axis=0) @ each
+                unit, first = BY_LOG_RATE * weights @ slope, slice(SLOPE_MOTIONS)
+                given = weights[first] / weights[first].sum(), 1 / BY_LOG_RATE
+                branches[row] = Branches(
+                    -unit * np.log(own[first]), unit * each, ROUNDED / unit, *given
+                )
+            return Slopes(cost_gradient, jacobian, branches)
+
+        return Trial(design, cost, np.array(shortfall), rates[SYSTEM], NOISE, slopes)
+
+    def verify(self, design: np.ndarray, attempt: int) -> Findings:
+        return self._solver(checked_again(self._at(design), attempt), self.session)
+
+    def own_probability(self, found: Findings, name: str) -> tuple[float, float | None]:
+        response = found[Responses].responses[name]
+        return response.probability or 0.0, response.cov
+
+    def aim_again(self, optimum: Optimum, found: Findings, met: set[str]) -> None:
+        design = optimum.best.design
+        if not (found.headline.linear or self._guided):  # at other values of the variables
+            return self._leave_linear(design)
+        if self._guided:
+            expected = self._guided.probabilities(design)
+        else:
+            capacities = self._shaken(design).capacities(SEARCH_MOTIONS, self._study.analysis.seed)
+            expected = self._stand_in_rates(capacities[:, -1])
+        for name, target in self._rates.items():
+            own = found[Risk] if name == SYSTEM else found[Responses].responses[name]
+            rate = min(own.annual_rate or target, target) if name in met else own.annual_rate
+            if rate and expected.get(name):  # it is taken to be off by the same factor next time
+                self._aims[name] = min(expected[name] * target / rate, HIGHEST_AIM)
+
+    def can_go_on(self) -> bool:
+        return not self._guided or self._guided.can_go_on()
+
+    def cautions(self) -> tuple[str, ...]:
+        return self._guided.cautions() if self._guided else ()
