@@ -75,7 +75,7 @@ def _two_columns(path: Path, text: str) -> StatedCurve:
     if len(columns) != 2:
         raise StudyError(
             f"{path} has {len(columns)} column(s). A hazard curve has two, the level and how often "
-            "it is exceeded; or is OpenQuake's or USGS's CSV"
+            "it is exceeded; or it has columns lon and lat, as OpenQuake's and USGS's CSV do"
         )
     names = [name.lower().replace("_", " ") for name in table.names]
     meanings = [{key for key, words in _WORDS.items() if re.search(words, own)} for own in names]
@@ -123,7 +123,7 @@ def _by_site(path: Path, rows: list[list[str]], head: int, notes: str, site: Sit
     found = np.array([[to_number(level), to_number(row[i])] for i, level in levels.items()]).T
     if not names[max(levels)].startswith("poe"):
         return StatedCurve(found[0], found[1], "rate", by_default=True)
-    time = re.search(r"(?<!_)investigation_time\s*=\s*(\d+(?:\.\d*|,\d+)?)", notes, re.IGNORECASE)
+    time = re.search(r"(?<!_)investigation[_ ]time\s*=\s*(\d+(?:\.\d*|,\d+)?)", notes, re.IGNORECASE)
     imt = re.search(r"imt\s*=\W*([\w.]+(?:\([^)]*\))?)", notes, re.IGNORECASE)
     measure, period = _measure(imt[1]) if imt else (None, None)
     years = to_number(time[1]) if time else None
