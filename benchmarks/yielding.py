@@ -88,10 +88,10 @@ path, loads = study_of("yielding_oscillator", 0, at_014), KT.sample(300)
 with inspection_session() as session:
     study = load_study(path)
     model = YieldingModel(study, AUTO.mean_structure(study, session), session, 2)
-    own = timed(partial(model.analyse, [study], loads[:, None], False), 3)[1] / len(loads)
+    own = timed(partial(model.analyse, [study], loads[:, None], False), 9)[1] / len(loads)
 import_opensees()  # finds the libraries that the script's own import needs
 build = runpy.run_path(str(path.with_name("oscillator.py")))["build"]
-bare = timed(partial(bare_loop, build, loads, model.substeps), 3)[1] / len(loads)
+bare = timed(partial(bare_loop, build, loads, model.substeps), 9)[1] / len(loads)
 print(f"a run at dt / {model.substeps}: {1000 * own:.1f} ms; in a bare loop {1000 * bare:.1f} ms")
 target("cost over the bare loop", own / bare, most=1.3)
 

@@ -227,9 +227,11 @@ def guided_risk(
     own = replace(own, guidance=Guidance(sampler.ladder.guide.name, *learner.compared()))
     warnings = surprise_notes(learner, "rate", "records")
     if not done:
+        rates, errors = sampler.rates(CAUTION)
         warnings += (
             f"Not converged: the limit on runs was reached at {tally.runs}, with a relative error "
             f"of {errors[-1] / (rates[-1] or 1):.0%} in the rate (target {tally.target_cov:.0%}). "
+            "An error bar from few runs is itself rough. "
             f"The target takes about {max(tally.need, tally.runs + LAST_ROUND):,} runs.",
         )
     assert own.shares is not None

@@ -78,7 +78,7 @@ def check_linearity(structure: Structure, session: Session) -> Verdict:
             return verdict
 
     problem = structure.pulses.as_integrated()
-    loads = problem.noise.load(_motions(problem, elastic))
+    loads = problem.noise.load(_motions(problem, elastic, bool(study.hazard)))
     loads /= problem.demand(problem.static[:, None] + problem.dynamic_response(loads)).max(
         axis=(1, 2)
     )[:, None, None]
@@ -184,11 +184,12 @@ def _verdict(structure: Structure, miss: float, response: str, method: str) -> V
     return Verdict(linear, miss, effect, response, method)
 
 
-def _motions(problem: FirstPassage, elastic: bool) -> np.ndarray:
+def _motions(problem: FirstPassage, elastic: bool, scaled: bool) -> np.ndarray:
     """The motions to replay. For an elastic model, the governing design point will do.
 
     Any other also gets the design points of the other limits that matter, and a few sampled
-    failures, whose random part shakes members that no design point loads.
+    failures, whose random part shakes members that no design point loads. Where motions are
+    `scaled` to a level, failures are such ordinary motions, and one design point will do.
     """
     by_limit = logsumexp(problem.log_probabilities, axis=2).ravel()
     order = [
@@ -201,7 +202,7 @@ def _motions(problem: FirstPassage, elastic: bool) -> np.ndarray:
         problem.design_point(
             limit * problem.steps + int(np.argmax(beta[limit] <= NEAR_WORST * beta[limit].min()))
         )
-        for limit in order[: 1 if elastic else MAX_DESIGN_POINTS]
+        for limit in order[: 1 if elastic or scaled else MAX_DESIGN_POINTS]
     ]
     if not elastic:
         motions.extend(failure_samples(problem, SAMPLED_FAILURES, np.random.default_rng(0))[0])

@@ -123,7 +123,9 @@ def _by_site(path: Path, rows: list[list[str]], head: int, notes: str, site: Sit
     found = np.array([[to_number(level), to_number(row[i])] for i, level in levels.items()]).T
     if not names[max(levels)].startswith("poe"):
         return StatedCurve(found[0], found[1], "rate", by_default=True)
-    time = re.search(r"(?<!_)investigation[_ ]time\s*=\s*(\d+(?:\.\d*|,\d+)?)", notes, re.IGNORECASE)
+    time = re.search(
+        r"(?<!_)investigation[_ ]time\s*=\s*(\d+(?:\.\d*|,\d+)?)", notes, re.IGNORECASE
+    )
     imt = re.search(r"imt\s*=\W*([\w.]+(?:\([^)]*\))?)", notes, re.IGNORECASE)
     measure, period = _measure(imt[1]) if imt else (None, None)
     years = to_number(time[1]) if time else None
