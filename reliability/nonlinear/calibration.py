@@ -21,6 +21,8 @@ SCATTERS, SLOPES = (0.012, 3.0), (0.05, 3.0)  # a perfect fit to few runs is not
 SURPRISE = 1e-4  # a failure that was given less of a chance shows a way to fail that is not known
 # So do more than this many runs that lead the guide by this much, and by this many scatters.
 STRAYS, STRAY, STRAY_SCATTERS = 1, 0.8, 6
+# Stops are expected this far below any that was seen, and to thin out at this rate with the lead.
+STOP_MARGIN, STOP_DECAY = 0.3, 1.5
 
 
 class Leads(Protocol):
@@ -80,3 +82,24 @@ class Calibration:
 
     def _expected(self, leads: np.ndarray) -> np.ndarray:
         return self.offset + self.slope * leads
+
+
+@dataclass(frozen=True)
+class Stops:
+    """How often a run stops at a step that does not converge, which counts as a failure that no
+    guide foresees: by the `chance` at the limit, and not at all below the `least` lead."""
+
+    chance: float = 0.0
+    least: float = 0.0
+
+    @classmethod
+    def of(cls, leads: np.ndarray, stopped: np.ndarray) -> Stops:
+        """From runs that did not cross a limit."""
+        if not stopped.any():
+            return cls()
+        least = float(leads[stopped].min() - STOP_MARGIN)
+        return cls(float(stopped.sum() / cls(1.0, least).at(leads).sum()), least)
+
+    def at(self, leads: np.ndarray) -> np.ndarray:
+        falling = np.exp(STOP_DECAY * np.minimum(leads, 0)) * (leads >= self.least)
+        return np.minimum(self.chance * falling, 0.5)

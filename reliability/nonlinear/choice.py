@@ -53,7 +53,8 @@ def forecast(learner: Learner, pool: Pool, scores: np.ndarray | None = None) -> 
     """`scores` (cases, points) are the pool's own unless given."""
     leads = learner.proposal.lead(pool.scores[None] if scores is None else scores)
     wide = learner.calibration.chance(leads, DISTRUST)
-    return Forecast(pool, learner.calibration.chance(leads), np.sum(wide * (1 - wide), axis=0))
+    doubt = (wide + learner.stops.at(leads)) * (1 - wide)
+    return Forecast(pool, learner.calibration.chance(leads), doubt.sum(axis=0))
 
 
 def roots_a_run(learner: Learner, by_run: float, by_root: float) -> float:

@@ -78,7 +78,7 @@ def guided_sampling(learner: Learner, care: float = 1.0) -> NonlinearEstimate:
     tally, rng = learner.tally, learner.rng
     if learner.guide is None:
         return _give_up(tally, "The guide found no way to failure", rng)
-    goal, counted, precision = tally.target_cov**-2, 0, 0.0
+    goal, counted, precision, hoped = tally.target_cov**-2, 0, 0.0, np.inf
     least = np.clip(CHECKING * goal, *CHECKING_RUNS)
     tally.least_failures = int(least / 4)
     while tally.left >= (LAST_ROUND if tally.count else 1):
@@ -99,7 +99,9 @@ def guided_sampling(learner: Learner, care: float = 1.0) -> NonlinearEstimate:
         size = min(
             tally.need - tally.runs, max(counted * 2, FIRST_ROUND), MOST_IN_A_ROUND, tally.left
         )
-        counted += _round(learner, size, size * max(ratio, 1), size / variance)
+        # A run never weighs less than an earlier one, which was made knowing less of the model.
+        hoped = min(hoped, variance)
+        counted += _round(learner, size, size * max(ratio, 1), size / hoped)
         precision += size / variance
         learner.review()
     else:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..first_passage.probability import failure_samples
 from ..splitting import NoProgressError
-from .calibration import Calibration
+from .calibration import Calibration, Stops
 from .conditions import Conditions
 from .estimate import Tally
 from .guide import FAR_PAST, Committee, Guide
@@ -48,6 +48,7 @@ class Learner:
 
     proposal: Proposal
     calibration: Calibration
+    stops: Stops
 
     def __init__(self, tally: Tally, rng: np.random.Generator, propose: Propose = Proposal) -> None:
         self.tally, self.subject, self.rng, self.propose = tally, tally.subject, rng, propose
@@ -199,14 +200,23 @@ class Learner:
         points[: len(failures), : subject.loads] = failures.reshape(len(failures), -1)
         self.run(points)
 
-    def compared(self) -> tuple[np.ndarray, np.ndarray]:
-        """The guide's score and the model's demand, in the runs that are remembered."""
+    def _remembered(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By run: the guide's score, the model's demand, and whether it stopped short."""
         score = self.proposal.guide.score
         self._scores += [score(runs.points) for runs in self._seen[len(self._scores) :]]
-        return np.concatenate(self._scores), np.concatenate([own.peaks.worst for own in self._seen])
+        demands = np.concatenate([own.peaks.demand.max(axis=(1, 2)) for own in self._seen])
+        unfinished = np.concatenate([own.peaks.unfinished for own in self._seen])
+        return np.concatenate(self._scores), demands, unfinished & (demands < 1)
+
+    def compared(self) -> tuple[np.ndarray, np.ndarray]:
+        """The guide's score and the model's demand, in the runs that show it."""
+        scores, demands, stopped = self._remembered()
+        return scores[~stopped], demands[~stopped]
 
     def calibrate(self) -> None:
         self.calibration = Calibration.of(self.proposal, *self.compared())
+        scores, demands, stopped = self._remembered()
+        self.stops = Stops.of(self.proposal.lead(scores[demands < 1]), stopped[demands < 1])
 
     @property
     def surprises(self) -> int:

@@ -10,6 +10,7 @@ from ..nonlinear.calibration import Calibration
 from ..nonlinear.choice import DISTRUST, Choice, Forecast, roots_a_run
 from ..nonlinear.estimate import Guidance, NonlinearEstimate, outcomes
 from ..nonlinear.guided import (
+    ENDLESS,
     EXPECTED_ERROR,
     LAST_ROUND,
     MOST_IN_A_ROUND,
@@ -85,7 +86,7 @@ class _Sampler:
         self.learner, self._thresholds = learner, thresholds
         self._rounds: list[tuple[np.ndarray, np.ndarray]] = []
         self._curves: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
-        self.precision = np.zeros(len(thresholds))
+        self.precision, self._hoped = np.zeros(len(thresholds)), np.full(len(thresholds), np.inf)
         self.calibrate()
 
     @property
@@ -108,7 +109,8 @@ class _Sampler:
             np.array([own.chance(lead, wider) for own, lead in zip(self._calibrations, leads)])
             for wider in (1.0, DISTRUST)
         )
-        return _Forecast(pool, chances, np.zeros(0), wide * (1 - wide))
+        stops = self.learner.stops.at(leads[-1])
+        return _Forecast(pool, chances, np.zeros(0), (wide + stops) * (1 - wide))
 
     def round(self, size: int, roots: float, variances: np.ndarray) -> int:
         """Its weights are fixed before it is run, by the `variances` that are expected of it."""
@@ -117,7 +119,8 @@ class _Sampler:
         choice = Choice(forecasts, size, roots, tally.left, learner.rng)
         if not len(choice.points):
             return 0
-        peaks, weight = learner.run(choice.points, keep=learner.learning), size / variances
+        self._hoped = np.minimum(self._hoped, variances)  # as for a probability
+        peaks, weight = learner.run(choice.points, keep=learner.learning), size / self._hoped
         reached = (peaks.demand[:, None] >= self._thresholds).any(axis=(2, 3))
         reached |= peaks.unfinished[:, None]
         rows, found = choice.corrected(reached), outcomes(peaks)
@@ -216,7 +219,8 @@ def guided_risk(
         if done or tally.left < (LAST_ROUND // 2 if counted else 1):
             break
         need = max(OVERSHOOT * (lacking * variances).max(), least - counted + np.sqrt(least))
-        tally.need = tally.runs + int(np.clip(need, max(LAST_ROUND / 2, counted / 4), 1e9))
+        by_scatter = counted * ((goals * np.minimum(errors / (rates + 1e-300), 1) ** 2).max() - 1)
+        tally.need = tally.runs + int(np.clip(max(need, by_scatter), LAST_ROUND / 2, ENDLESS))
         size = min(
             tally.need - tally.runs, max(2 * counted, FIRST_ROUND), MOST_IN_A_ROUND, tally.left
         )

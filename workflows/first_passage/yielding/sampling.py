@@ -127,7 +127,7 @@ def _guiding(estimate: NonlinearEstimate, shown: bool) -> Findings:
     if (guidance := estimate.guidance) is None:
         return Findings()
     logs = np.log(np.clip([guidance.scores, guidance.demands], SLIGHT, FAR_PAST))
-    correlation = np.corrcoef(logs)[0, 1] if np.ptp(logs, axis=1).all() else None
+    correlation = np.corrcoef(logs)[0, 1] if logs.size and np.ptp(logs, axis=1).all() else None
     section = Guiding(guide=GuideFit(kind=guidance.name, correlation=correlation))
     arrays = {"guide": {"scores": guidance.scores, "demands": guidance.demands}}
     return Findings((section,), arrays=arrays if shown else {})
