@@ -16,6 +16,7 @@ from .stations import Stations
 
 # In distances from rest to the limit. Nothing is reported of a response past this.
 FAR_PAST = 1.5
+COLLAPSED = 10  # likewise; what the other responses do after this means nothing
 LOOK_EVERY = {True: 16, False: 100}  # steps, if the model is large; a look costs 20 small ones
 # A residual value is the mean of the later half of the free vibration. It is taken once a period,
 # until three in a row agree to this share of the limit.
@@ -74,8 +75,8 @@ class Shaking:
     """A Newton analysis to an energy `tolerance`, read at dt, 2 dt, ... Expects the model at rest.
 
     With a `watch`, it stops once nothing more can be learned: when every response has crossed and
-    one is far past its limit. With one far past, a step that does not converge is a collapse, and
-    is not rescued.
+    one is far past its limit, or when one has collapsed. With one far past, a step that does not
+    converge is a collapse too, and is not rescued.
     """
 
     def __init__(
@@ -123,9 +124,12 @@ class Shaking:
             readings.append(read())
             if stations:
                 self._moves.append(stations.read())
-            if not done % self._look and self._far_past() and self._reached.min() >= 1:
+            if not done % self._look and self._far_past() and self._all_known():
                 return False
         return True
+
+    def _all_known(self) -> bool:
+        return bool(self._reached.min() >= 1 or self._reached.max() >= COLLAPSED)
 
     def _values(self, start: int) -> np.ndarray:
         """From the step after `start`."""

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import erfcx, log_ndtr, ndtri_exp
 
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
+LARGEST_BETA = 40  # as good as infinite, and keeps the arithmetic finite
 TINY = 1e-300  # stands in for 0 in a divisor or a logarithm, a little above where floats underflow
 FARTHEST = 37.0  # in deviations: the tail beyond is about `TINY`, and soon underflows
 

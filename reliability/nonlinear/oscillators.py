@@ -41,7 +41,7 @@ RIDGE = 1e-7  # relative; keeps a regression solvable when two of its columns ar
 DEMAND_RANGE = (1e-3, 1e3)  # keeps the logarithms finite
 FAILED = 2.0  # the model's demand is cut off here, since how far a run failed does not matter
 NEARNESS_POWER = 2  # short of the limit, a run weighs as this power of its demand
-FAR_PAST, FAR_PAST_WEIGHT = 0.6, 0.1  # the log demand beyond which a run counts little; how little
+REMOTE, REMOTE_WEIGHT = 0.6, 0.1  # the log demand beyond which a run counts little; how little
 
 # Bounds on an oscillator's parameters, in the order that `_integrate` reads them.
 _LOW, _HIGH = np.transpose(
@@ -149,7 +149,7 @@ class OscillatorGuide(Guide):
             # model, or the runs that the guide got most wrong would be the ones left out.
             level = np.minimum(predictors[:, r, 1], 0)
             weight = np.exp(NEARNESS_POWER * (level - level.max()))
-            weight *= np.where(predictors[:, r, 1] > FAR_PAST, FAR_PAST_WEIGHT, 1)
+            weight *= np.where(predictors[:, r, 1] > REMOTE, REMOTE_WEIGHT, 1)
             self.calibration[r] = _regress(list(predictors[:, r].T), true, weight)[0]
 
 

@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr
 
-from ..normal import TINY, density, log_density
+from ..normal import LARGEST_BETA, TINY, density, log_density
 
 SAME = 1e-9  # correlations that differ by less count as one
 ROUNDING = 1e-12  # of a correlation near 0 or 1; also the least relative error that is claimed
-LARGEST_BETA = 40  # as good as infinite, and keeps the arithmetic finite
 LOG_RARE = -30  # under this, a union's probability is the sum of its components' to 13 digits
 
 # The grids over the common factor, in deviations. A coarse one finds where the integrand matters.

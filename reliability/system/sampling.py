@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
 from ..estimate import Estimate, sample_mean
-from ..normal import TINY
+from ..normal import LARGEST_BETA, TINY
 from ..splitting import Splitting
 from .structure import Structure
 from .tilting import Intersection
@@ -22,7 +22,6 @@ MAX_VALUES = 4_000_000_000  # numbers computed in all, which stops a wide system
 SPLITTING_PILOT = 8000  # samples that choose the levels
 PILOT = 128  # plain samples that show whether failure is common
 COMMON = 80  # where more than this many of them fail, plain sampling is best
-LARGEST_BETA = 40  # as good as infinite, and keeps the arithmetic finite
 
 
 @dataclass(frozen=True)

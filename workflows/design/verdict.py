@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ...reliability.optimization import Optimum
+from ...reliability.optimization import SIGMAS, Optimum
 from ..results import Findings, Optimisation
 from .problem import Check
 
 LEEWAY = 0.03  # of a target, for the search's own error
-SIGMAS = 3  # a check that is off by more standard errors than this is not off by chance
 
 
 def _missed(checks: Mapping[str, Check]) -> dict[str, str]:

@@ -12,11 +12,10 @@ from ..results import Fragility, Result, Risk
 from ..results.result import section
 from .base import has, legend, plot_of
 from .figures import BLUE, GREY, RED, label, log_axis
+from .yielding import FURTHEST
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-FURTHEST = 1.6  # times the limit; beyond it a demand may be a collapse
 
 
 def _risk(result: Result, axes: Axes) -> tuple[Risk, HazardCurve]:

@@ -11,6 +11,7 @@ from ...reliability.risk.curve import HazardCurve
 from ..execution.session import Session
 from ..first_passage.inspection import inspect
 from ..first_passage.linearising import first_structure
+from ..first_passage.linearity import ORDINARY_BETA
 from ..first_passage.routes import Route
 from ..first_passage.structure import Structure, still_responses
 from ..first_passage.variants import at_means
@@ -18,8 +19,8 @@ from ..study import FirstPassageStudy
 from ..study.hazard import Hazard
 
 # Every motion is scaled to a level, so the strength only serves to find the way. A linear model is
-# given this β, at which its failures are ordinary motions. One that yields starts at this rate.
-ORDINARY_BETA, USUAL_RATE = 2.5, 4e-4
+# given the β of an ordinary motion's peak. One that yields starts at the level of this rate.
+USUAL_RATE = 4e-4
 MEASURED_MOTIONS = 8
 BETWEEN_POINTS = 8  # in each step, at which a measure is read if the limits are in continuous time
 
