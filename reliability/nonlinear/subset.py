@@ -16,6 +16,7 @@ CHAIN_CORRELATION = 3  # the usual extra variance of a level, from its samples' 
 PILOT_PART = 24  # a level of the pilot takes one part in so many of the runs
 PILOT_SIZES = (2 * CHILDREN, 400)  # the bounds on that
 PASS_SIZES = (2, 1000)  # the bounds on the roots of a pass
+USUAL_COV = 0.1  # those upper bounds are for this error, and shrink for a larger one
 LAST_PASS = 4 * CHILDREN  # with fewer runs a level left than this, no pass is begun
 KEY_VALUES = 4  # a point's first few variables are enough to tell it from every other
 
@@ -78,7 +79,8 @@ def subset_simulation(tally: Tally, rng: np.random.Generator) -> NonlinearEstima
         return 1 - peaks.worst
 
     # The pilot places the levels. It, and each pass after it, aims to leave half of the runs.
-    pilot = int(np.clip(tally.left / PILOT_PART, *PILOT_SIZES))
+    rough = min((USUAL_COV / tally.target_cov) ** 2, 1)
+    pilot = int(np.clip(min(tally.left / PILOT_PART, rough * PILOT_SIZES[1]), *PILOT_SIZES))
     splitting = Splitting.plan(
         margin, tally.subject.dimension, pilot, rng, max(tally.left // (2 * pilot) - 1, 0)
     )
@@ -87,7 +89,7 @@ def subset_simulation(tally: Tally, rng: np.random.Generator) -> NonlinearEstima
     source = np.full(tally.columns, last)
     source[CURVE] = np.searchsorted(1 - np.array(splitting.levels), FRACTIONS, side="right")
     while not tally.count or (tally.left >= LAST_PASS * (last + 1) and not tally.done):
-        size = int(np.clip(tally.left / (2 * (last + 1)), *PASS_SIZES))
+        size = int(np.clip(min(tally.left / (2 * (last + 1)), rough * PASS_SIZES[1]), *PASS_SIZES))
         found.clear()
         stages, rows = splitting.run(size, rng, tally.left), np.zeros((size, tally.columns))
         for number, stage in enumerate(stages):

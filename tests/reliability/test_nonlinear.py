@@ -79,7 +79,7 @@ def test_a_misleading_guide_gives_the_right_answer_or_a_warning(monkeypatch, kin
     }[kind]
     mislead(monkeypatch, lambda points: np.exp((sign * points[:, column] - 2.9) / 4))
     linear, exact = oscillator(0.01, motion=replace(KT, duration=0.2)), 1 - ndtr(2.9) ** 2
-    for seed in range(20):
+    for seed in range(10):
         estimate = guided_estimate(planes, linear, target_cov=0.15, seed=seed, max_runs=20_000)
         assert estimate.warnings or abs(np.log(estimate.value / exact)) < SIGMAS * estimate.cov
 

@@ -69,8 +69,6 @@ def test_first_passage(tmp_path, method, crossing):
     tables = {key: table for part in crossing.split() for key, table in TABLES[part].items()}
     sampled = method in ("nonlinear", "subset") or (method == "telm" and "design" in tables)
     analysis = {"method": method, "target_cov": 0.25 if sampled else 0.05, "sobol": False}
-    if method == "subset":  # its runs grow the fastest, and its design is searched for by a guide
-        analysis["target_cov"] = 0.4
     excitation = {**SHORT, "duration": DURATION}
     study = write_study(tmp_path, limit=LIMIT, excitation=excitation, analysis=analysis, **tables)
     if crossing in REFUSED[method]:
