@@ -303,3 +303,13 @@ def test_the_keys_of_a_risk_study_need_a_hazard(tmp_path):
     )
     with pytest.raises(StudyError, match="exactly one of intensity"):
         check(write_study(tmp_path, excitation=SHAKING))
+
+
+def test_plain_demands_of_a_linear_model_at_a_level_of_its_own_sa(tmp_path):
+    response = [{"type": "drift", "nodes": [0, 1], "height": 2.0, "limit": 0.05}]
+    asked = {"demand_levels": 0.5, "demand_samples": 5}
+    for number, hazard in enumerate([asked, {}]):
+        result = solve(study(tmp_path / str(number), response=response, hazard=hazard))
+        demands = result.arrays["demands"]
+        exact = demands["levels"][0] * G / 64 / 2
+        assert demands["values"][0, :, 1] == pytest.approx(exact, rel=0.01)

@@ -6,7 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...reliability.normal import TINY
 from ...reliability.optimization import Branches, Optimum, Slopes, Trial
+from ...reliability.risk.curve import HazardCurve
 from ..design.objective import Objective
 from ..design.problem import DesignProblem, Solver
 from ..execution.session import Session
@@ -32,6 +34,8 @@ SEARCH_MOTIONS, SLOPE_MOTIONS = (
 )  # the same for every design; the check corrects their error
 BY_LOG_RATE = 0.3  # a shortfall in these units of ln rate is about one in the log of a demand
 NOISE = 1e-4  # in those units, from single precision
+UNREACHED = 1e9  # g: the capacity of a response that does not move
+ALSO_COUNTED = 0.1  # the weight of a motion in which another response governs
 HIGHEST_AIM = 0.25  # a year; a guide's search takes a rate for a probability
 
 
@@ -137,36 +141,12 @@ class RiskSizing(DesignProblem):
             studies = [at_means(self._at(side)) for pair in zip(below, above) for side in pair]
             sides = map(Shaken, pulse_responses(studies, self.session, self._structure.plan))
             logs = np.log(
-                np.minimum([own.capacities(SLOPE_MOTIONS, seed)[:, -1] for own in sides], 1e9)
+                np.minimum([own.capacities(SLOPE_MOTIONS, seed)[:, -1] for own in sides], UNREACHED)
             )
             growth = (logs[::2] - logs[1::2]).T / (above - below).diagonal()  # of the log demands
             jacobian, branches = np.zeros((len(self._aims), len(design))), {}
-            for row, name in enumerate(self._aims):
-                own = np.minimum(capacities[:, self._columns(name)], 1e9)
-                weights, slope = curve.rate(own.min(axis=1)), curve.slope(own.min(axis=1))
-                weights = weights / (weights.sum() or 1)
-                # Each response's mean slope, with the motions that it governs counting most.
-                shares = weights[:, None] * (own.min(axis=1, keepdims=True) / own) ** ROUNDED
-                shares = (
-                    shares
-                    * slope[:, None]
-                    / (shares.sum(axis=1, keepdims=True) + 1e-300)
-                    * weights[:, None]
-                )
-                some = (
-                    shares[:SLOPE_MOTIONS]
-                    + 0.1 * shares.max() * weights[:SLOPE_MOTIONS, None] / weights.max()
-                )
-                each = (
-                    np.einsum("mr,rmv->rv", some, growth[self._columns(name)])
-                    / some.sum(axis=0)[:, None]
-                )
-                jacobian[row] = BY_LOG_RATE * shares.sum(axis=0) @ each
-                unit, first = BY_LOG_RATE * weights @ slope, slice(SLOPE_MOTIONS)
-                given = weights[first] / weights[first].sum(), 1 / BY_LOG_RATE
-                branches[row] = Branches(
-                    -unit * np.log(own[first]), unit * each, ROUNDED / unit, *given
-                )
+            for row, own in enumerate(map(self._columns, self._aims)):
+                jacobian[row], branches[row] = _slopes(curve, capacities[:, own], growth[own])
             return Slopes(cost_gradient, jacobian, branches)
 
         return Trial(design, cost, np.array(shortfall), rates[SYSTEM], NOISE, slopes)
@@ -198,3 +178,23 @@ class RiskSizing(DesignProblem):
 
     def cautions(self) -> tuple[str, ...]:
         return self._guided.cautions() if self._guided else ()
+
+
+def _slopes(
+    curve: HazardCurve, capacities: np.ndarray, growth: np.ndarray
+) -> tuple[np.ndarray, Branches]:
+    """Of a shortfall, and how it bends as the responses take turns to govern. `capacities` is
+    (motions, responses), and `growth` (responses, first motions, variables) that of the log
+    demands."""
+    capacities, first = np.minimum(capacities, UNREACHED), slice(SLOPE_MOTIONS)
+    least = capacities.min(axis=1, keepdims=True)
+    weights = curve.rate(least) / (curve.rate(least).sum() or 1)
+    governs = (least / capacities) ** ROUNDED
+    effects = weights * curve.slope(least) * governs / governs.sum(axis=1, keepdims=True)
+    # A response's mean growth, in the motions that it governs, or in all if there are none.
+    counted = effects[first] + ALSO_COUNTED * weights[first] + TINY
+    each = np.einsum("mr,rmv->rv", counted, growth) / counted.sum(axis=0)[:, None]
+    unit, some = BY_LOG_RATE * effects.sum() or 1.0, weights[first, 0] + TINY
+    values = -unit * np.log(capacities[first])
+    branches = Branches(values, unit * each, ROUNDED / unit, some / some.sum(), 1 / BY_LOG_RATE)
+    return BY_LOG_RATE * effects.sum(axis=0) @ each, branches
