@@ -112,12 +112,13 @@ def guided_sampling(learner: Learner, care: float = 1.0) -> NonlinearEstimate:
 
 
 def surprise_notes(learner: Learner, estimate: str, check: str) -> tuple[str, ...]:
+    count = learner.surprises
     note = (
-        f"{learner.surprises} run(s) went much further than the guide foresaw. If it misses a "
+        f"{count} run(s) went much further than the guide foresaw. If it misses a "
         f"whole way to fail, the {estimate} is too low, and its error too small. "
         f"Check it with {check}."
     )
-    return (note,) * bool(learner.surprises)
+    return (note,) * bool(count)
 
 
 def _round(learner: Learner, size: int, roots: float, weight: float) -> int:

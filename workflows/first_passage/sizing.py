@@ -20,19 +20,18 @@ from ...reliability.nonlinear import TailEquivalent
 from ...reliability.normal import TINY
 from ...reliability.optimization import SIGMAS, Branches, Optimum, Slopes, Trial
 from ..design.loop import ACTIVE
-from ..design.objective import Objective
-from ..design.problem import DesignProblem, Solver
+from ..design.problem import Solver
 from ..execution.session import Session
-from ..results import AtTheMeans, Findings, Responses
+from ..results import AtTheMeans, Findings
 from ..study import FirstPassageStudy
 from ..study.design import SYSTEM
-from .inspection import inspect
+from .design import StructuralDesign
 from .linearity import check_linearity
 from .peaks import as_asked
 from .routes import Route
 from .sensitivity import pairs_of
 from .structure import Structure, long_enough, pulse_responses
-from .variants import at_means, realised, starting_design, with_design
+from .variants import realised
 from .yielding.beginning import begin
 from .yielding.model import YieldingModel
 from .yielding.sizing import STAND_IN, WELL_WITHIN, GuidedSearch
@@ -43,8 +42,7 @@ ROUGH_COV, SEARCH_COV = 0.03, 0.004
 ACTIVE_BATCHES = 6  # for the gradient of a target that shapes the design
 # In ln β. TELM's search stops near a design point, and not on it.
 LINEAR_NOISE, TELM_NOISE = 1e-4, 3e-3
-# The least relative gain in the objective that a search can see.
-LINEAR_PRECISION, YIELDING_PRECISION = 5e-4, 5e-3
+TELM_PRECISION = 1e-2  # the least relative gain in the objective that its noise leaves visible
 BRANCH_SAMPLES = 256
 ROUNDED = 300  # a maximum of peaks is rounded over one part in this many, to keep it smooth
 CORRELATED = 3  # how much sharper the maximum is taken to be than for independent responses
@@ -56,26 +54,20 @@ Parts = dict[str, FirstPassage]
 Linearised = tuple[Parts, Callable[[Sequence[FirstPassageStudy]], list[Parts]]]
 
 
-class Sizing(DesignProblem):
-    """The search follows the study's `route`, and `solver` analyses the optimum."""
+class Sizing(StructuralDesign):
+    """For target probabilities under one shaking."""
 
     def __init__(
         self, route: Route, study: FirstPassageStudy, session: Session, solver: Solver
     ) -> None:
-        assert study.design is not None
-        model = inspect(at_means(study), session)
-        objective = Objective(study, study.design, session, model["parameters"], study.model.file)
-        start = starting_design(study, objective, model)
-        super().__init__(study, study.design, session, objective, start)
-        self._route, self._study, self._solver = route, study, solver
+        super().__init__(route, study, session, solver)
         self._aims = dict(self.targets)
         self._centre = np.zeros(len(study.variables))  # the variables, in standard normal space
-        self._structure = route.mean_structure(self._at(start), session)
+        self._structure = route.mean_structure(self._at(self.start), session)
         self._yielding: YieldingModel | None = None
         self._equivalent: TailEquivalent | None = None
-        self._guided: GuidedSearch | None = None
         if not route.tries_linear(study, self._structure) or self._yields(self._structure):
-            self._leave_linear(start, self._structure)
+            self._leave_linear(self.start, self._structure)
         else:
             self._structure = as_asked(self._structure)
 
@@ -93,35 +85,18 @@ class Sizing(DesignProblem):
         else:
             self._guided = GuidedSearch(model, self.objective, self._model_of, self._aims)
 
-    def _model_of(self, design: np.ndarray) -> tuple[FirstPassageStudy, Structure] | None:
-        study = self._at(design)
-        (pulses,) = pulse_responses([at_means(study)], self.session, self._structure.plan)
-        return (
-            None if pulses.crossed_at_rest else (study, Structure.of(self._structure.model, pulses))
-        )
-
     @property
     def exact(self) -> bool:
         return not (self._study.variables or self._yielding or self._route.approximate)
 
     @property
     def precision(self) -> float:
-        return (
-            (2 if self._route.telm else 1) * YIELDING_PRECISION
-            if self._yielding
-            else LINEAR_PRECISION
-        )
-
-    def can_go_on(self) -> bool:
-        return not self._guided or self._guided.can_go_on()
+        return TELM_PRECISION if self._yielding and not self._guided else super().precision
 
     def cautions(self) -> tuple[str, ...]:
-        if self._guided:
-            return self._guided.cautions()
-        return (STAND_IN.format("with TELM's gradients"),) if self._yielding else ()
-
-    def _at(self, design: np.ndarray) -> FirstPassageStudy:
-        return with_design(self._study, self.objective.values(design))
+        if self._yielding and not self._guided:
+            return (STAND_IN.format("with TELM's gradients"),)
+        return super().cautions()
 
     def _certain(self, design: np.ndarray) -> FirstPassageStudy:
         return realised(self._at(design), self._centre[None])[0]
@@ -161,13 +136,6 @@ class Sizing(DesignProblem):
         return self._parts(found.system, found.of_response), lambda studies: [
             self._parts(system, found.of_response) for system in found.shifted(studies)
         ]
-
-    def own_search(
-        self, start: np.ndarray, iterations: int, record: Callable[[Trial], None]
-    ) -> Optimum | None:
-        if self._guided is None:
-            return None
-        return self._guided.search(start, iterations, self.precision, record)
 
     def evaluate(self, design: np.ndarray, cost: float, cost_gradient: np.ndarray) -> Trial:
         seed, linearised = self._study.analysis.seed, self._linearised(self._certain(design))
@@ -236,13 +204,6 @@ class Sizing(DesignProblem):
             self._leave_linear(design, structure)
         return True
 
-    def verify(self, design: np.ndarray, attempt: int) -> Findings:
-        return self._solver(checked_again(self._at(design), attempt), self.session)
-
-    def own_probability(self, found: Findings, name: str) -> tuple[float, float | None]:
-        response = found[Responses].responses[name]
-        return response.probability or 0.0, response.cov
-
     def aim_again(self, optimum: Optimum, found: Findings, met: set[str]) -> None:
         design = optimum.best.design
         if not found.headline.linear and self._yielding is None:  # at other values of the variables
@@ -269,15 +230,6 @@ class Sizing(DesignProblem):
         parts, _ = self._linearised(self._certain(design)) or ({}, None)
         own, seed = (name for name in parts if name in self.targets), self._study.analysis.seed
         return {name: passage_probability(parts[name], SEARCH_COV, seed).value for name in own}
-
-
-def checked_again(study: FirstPassageStudy, attempt: int) -> FirstPassageStudy:
-    """With random numbers that no search or other attempt has used."""
-    analysis = study.analysis
-    sobol = analysis.sobol and bool(analysis.given("sobol"))
-    return study.with_values(
-        {"analysis.seed": analysis.seed + 1 + attempt, "analysis.sobol": sobol}
-    )
 
 
 def _branches(safety: Safety, rates: np.ndarray, seed: int) -> Branches:

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...reliability.normal import TINY
 from ...reliability.optimization import Branches, Optimum, Slopes, Trial
 from ...reliability.risk.curve import HazardCurve
-from ..design.objective import Objective
-from ..design.problem import DesignProblem, Solver
+from ..design.problem import Solver
 from ..execution.session import Session
-from ..first_passage.inspection import inspect
+from ..first_passage.design import StructuralDesign
 from ..first_passage.linearity import check_linearity
 from ..first_passage.peaks import as_asked
 from ..first_passage.routes import Route
-from ..first_passage.sizing import LINEAR_PRECISION, ROUNDED, YIELDING_PRECISION, checked_again
+from ..first_passage.sizing import ROUNDED
 from ..first_passage.structure import Structure, long_enough, pulse_responses
-from ..first_passage.variants import at_means, starting_design, with_design
+from ..first_passage.variants import at_means
 from ..first_passage.yielding.sizing import WELL_WITHIN, GuidedSearch
 from ..results import Findings, Responses, Risk
 from ..study import FirstPassageStudy
@@ -28,10 +25,8 @@ from .linear import Shaken
 from .setting import curve_of, for_yielding, hazard_of, linearised, with_period
 from .yielding import ScaledModel
 
-SEARCH_MOTIONS, SLOPE_MOTIONS = (
-    4000,
-    500,
-)  # the same for every design; the check corrects their error
+# These motions are the same for every design, and the check corrects their error.
+SEARCH_MOTIONS, SLOPE_MOTIONS = 4000, 500
 BY_LOG_RATE = 0.3  # a shortfall in these units of ln rate is about one in the log of a demand
 NOISE = 1e-4  # in those units, from single precision
 UNREACHED = 1e9  # g: the capacity of a response that does not move
@@ -39,39 +34,28 @@ ALSO_COUNTED = 0.1  # the weight of a motion in which another response governs
 HIGHEST_AIM = 0.25  # a year; a guide's search takes a rate for a probability
 
 
-class RiskSizing(DesignProblem):
+class RiskSizing(StructuralDesign):
     """The `targets` are probabilities in the study's years, and the search's aims are rates. With
     [variables], a linear structure is sought at their means."""
 
     def __init__(
         self, route: Route, study: FirstPassageStudy, session: Session, solver: Solver
     ) -> None:
-        table = study.design
+        super().__init__(route, study, session, solver)
+        table, years = study.design, hazard_of(study).years
         assert table is not None
-        model, years = inspect(at_means(study), session), hazard_of(study).years
-        objective = Objective(study, table, session, model["parameters"], study.model.file)
-        start = starting_design(study, objective, model)
-        super().__init__(study, table, session, objective, start)
         self._rates = {name: -np.log1p(-own) / years for name, own in self.targets.items()}
         if table.target_rate:
             self._rates[SYSTEM] = table.target_rate
             self.targets[SYSTEM] = in_years(study, table.target_rate)[0]
-        self._route, self._solver, self._aims = route, solver, dict(self._rates)
+        self._aims = dict(self._rates)
         self._study = with_period(study, session)
-        self._guided: GuidedSearch | None = None
-        self._structure = linearised(route, self._at(start), session)[1]
-        self.refine(start)
-
-    def _at(self, design: np.ndarray) -> FirstPassageStudy:
-        return with_design(self._study, self.objective.values(design))
+        self._structure = linearised(route, self._at(self.start), session)[1]
+        self.refine(self.start)
 
     @property
     def exact(self) -> bool:
         return False
-
-    @property
-    def precision(self) -> float:
-        return YIELDING_PRECISION if self._guided else LINEAR_PRECISION
 
     def refine(self, design: np.ndarray) -> bool:
         """The design may yield, or need a finer step, where the last did not."""
@@ -91,26 +75,14 @@ class RiskSizing(DesignProblem):
 
     def _leave_linear(self, design: np.ndarray) -> None:
         def models(design: np.ndarray) -> tuple[FirstPassageStudy, Structure] | None:
-            study, known = self._at(design), self._structure
-            (pulses,) = pulse_responses([at_means(study)], self.session, known.plan)
-            return (
-                None
-                if pulses.crossed_at_rest
-                else for_yielding(study, Structure.of(known.model, pulses))
-            )
+            found = self._model_of(design)
+            return found and for_yielding(*found)
 
         found = models(design)
         assert found is not None
         self._guided = GuidedSearch(
             ScaledModel(*found, self.session), self.objective, models, self._aims
         )
-
-    def own_search(
-        self, start: np.ndarray, iterations: int, record: Callable[[Trial], None]
-    ) -> Optimum | None:
-        if self._guided is None:
-            return None
-        return self._guided.search(start, iterations, self.precision, record)
 
     def _shaken(self, design: np.ndarray) -> Shaken:
         (found,) = pulse_responses([at_means(self._at(design))], self.session, self._structure.plan)
@@ -151,13 +123,6 @@ class RiskSizing(DesignProblem):
 
         return Trial(design, cost, np.array(shortfall), rates[SYSTEM], NOISE, slopes)
 
-    def verify(self, design: np.ndarray, attempt: int) -> Findings:
-        return self._solver(checked_again(self._at(design), attempt), self.session)
-
-    def own_probability(self, found: Findings, name: str) -> tuple[float, float | None]:
-        response = found[Responses].responses[name]
-        return response.probability or 0.0, response.cov
-
     def aim_again(self, optimum: Optimum, found: Findings, met: set[str]) -> None:
         design = optimum.best.design
         if not (found.headline.linear or self._guided):  # at other values of the variables
@@ -172,12 +137,6 @@ class RiskSizing(DesignProblem):
             rate = min(own.annual_rate or target, target) if name in met else own.annual_rate
             if rate and expected.get(name):  # it is taken to be off by the same factor next time
                 self._aims[name] = min(expected[name] * target / rate, HIGHEST_AIM)
-
-    def can_go_on(self) -> bool:
-        return not self._guided or self._guided.can_go_on()
-
-    def cautions(self) -> tuple[str, ...]:
-        return self._guided.cautions() if self._guided else ()
 
 
 def _slopes(
