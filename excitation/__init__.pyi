@@ -10,3 +10,8 @@ from .ground_motion import GroundMotion as GroundMotion
 from .motion import Motion as Motion
 from .soils import SOILS as SOILS
 from .spectra import response_spectrum as response_spectrum
+from .matched_motion import MatchedMotion as MatchedMotion
+from .rezaeian import Rezaeian as Rezaeian
+from .targets import Asce7 as Asce7
+from .targets import Eurocode8 as Eurocode8
+from .targets import SpectrumTable as SpectrumTable

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .envelopes import Envelope
 from .filters import Filter, StateSpace, WhiteNoise
-from .motion import Motion
+from .motion import Motion, filtered
 
 
 @dataclass(frozen=True)
@@ -45,11 +45,7 @@ class GroundMotion(Motion):
     discretization: Literal["exact", "pulse"] = "exact"
 
     def __post_init__(self) -> None:
-        for name in ("intensity", "duration", "dt"):
-            if not 0 < getattr(self, name) < np.inf:
-                raise ValueError(f"{name} must be positive and finite, not {getattr(self, name)}")
-        if self.dt > self.duration:
-            raise ValueError(f"dt ({self.dt}) is longer than the duration ({self.duration})")
+        self._check_grid()
         if self.discretization not in ("exact", "pulse"):
             raise ValueError(f"discretization is 'exact' or 'pulse', not {self.discretization!r}")
 
@@ -97,11 +93,4 @@ class GroundMotion(Motion):
         return self.intensity * self.filter.gain(omega)
 
     def acceleration(self, variables: ArrayLike) -> np.ndarray:
-        from scipy import fft
-
-        variables = np.asarray(variables, dtype=float)
-        if variables.shape[-1:] != (self.steps,):
-            raise ValueError(f"need {self.steps} variables a motion, got shape {variables.shape}")
-        size = fft.next_fast_len(2 * self.steps, real=True)
-        filtered = fft.irfft(fft.rfft(variables, size) * fft.rfft(self.taps, size), size)
-        return self.modulation * filtered[..., : self.steps]
+        return self.modulation * filtered(self._checked(variables), self.taps)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .spectra import oscillator_peaks
+from .spectra import spectra_of
 
 DAMPING = 0.05
 
@@ -23,6 +23,6 @@ class Measure:
     def __call__(self, ground: np.ndarray, dt: float) -> np.ndarray:
         """Of `ground` (..., directions, steps): the geometric mean of its first two directions."""
         ground = ground[..., :2, :]
-        peaks = [oscillator_peaks(ground, dt, own, DAMPING, self.points) for own in self.periods]
-        logs = np.log(peaks or [np.abs(ground).max(axis=-1)])
-        return np.exp(logs.mean(axis=(0, -1))) / self.g
+        periods = self.periods or (0.0,)
+        peaks = spectra_of(ground.astype(float, copy=False), dt, periods, DAMPING, self.points)
+        return np.exp(np.log(peaks).mean(axis=(-2, -1))) / self.g

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from importlib import import_module
 from typing import Any
 
 from .filters import CloughPenzien, Filter, KanaiTajimi, WhiteNoise
@@ -21,7 +22,7 @@ class MotionModel:
         Is given `keys`, `intensity`, `duration`, `dt` and whichever `options` the study has, all by
         name. It returns a `Motion`, or raises ValueError for values that it cannot take.
     keys : tuple of str
-        The numbers that a study must give.
+        What a study must give: numbers, or "spectrum".
     options : tuple of str
         What a study may give: more numbers, "envelope" or "discretization".
     takes_soil : bool
@@ -47,8 +48,25 @@ def _filtered(kind: type[Filter]) -> MotionModel:
     return MotionModel(build, keys, ("envelope", "discretization"), takes_soil=bool(keys))
 
 
+def _imported(module: str, name: str) -> Callable[..., Motion]:
+    """On first use: these need SciPy, which a study must be read without."""
+    return lambda **given: getattr(import_module(f".{module}", __package__), name)(**given)
+
+
 MODELS = {
     "kanai-tajimi": _filtered(KanaiTajimi),
     "clough-penzien": _filtered(CloughPenzien),
     "white-noise": _filtered(WhiteNoise),
+    "rezaeian": MotionModel(
+        _imported("rezaeian", "Rezaeian"),
+        ("arias", "d5_95", "t_mid", "omega", "zeta", "g"),
+        ("omega_rate", "omega_c"),
+        own_strength=True,
+    ),
+    "spectrum": MotionModel(
+        _imported("matched_motion", "MatchedMotion"),
+        ("spectrum", "g"),
+        ("envelope",),
+        own_strength=True,
+    ),
 }

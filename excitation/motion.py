@@ -10,6 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 PEAK_BATCHES, PEAK_BATCH = 16, 128  # motions, for a mean peak that is good to about 0.3%
+COLUMNS = 256  # of the matrix at a time, which bounds the memory of `std`
+
+
+def filtered(values: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """The causal convolution along the last axis, as long as `values` and in their precision."""
+    from scipy import fft
+
+    steps = values.shape[-1]
+    size = fft.next_fast_len(steps + taps.shape[-1], real=True)
+    spectrum = fft.rfft(values, size) * fft.rfft(taps.astype(values.dtype), size)
+    return fft.irfft(spectrum, size)[..., :steps]
 
 
 class Motion(ABC):
@@ -47,6 +58,19 @@ class Motion(ABC):
             Circular frequencies, in rad/s. The result has the same shape, in length² / s³.
         """
 
+    def _check_grid(self) -> None:
+        for name in ("intensity", "duration", "dt"):
+            if not 0 < getattr(self, name) < np.inf:
+                raise ValueError(f"{name} must be positive and finite, not {getattr(self, name)}")
+        if self.dt > self.duration:
+            raise ValueError(f"dt ({self.dt}) is longer than the duration ({self.duration})")
+
+    def _checked(self, variables: ArrayLike) -> np.ndarray:
+        variables = np.asarray(variables, dtype=float)
+        if variables.shape[-1:] != (self.steps,):
+            raise ValueError(f"need {self.steps} variables a motion, got shape {variables.shape}")
+        return variables
+
     @property
     def steps(self) -> int:
         """The fewest steps that cover the duration."""
@@ -71,7 +95,16 @@ class Motion(ABC):
     @property
     def std(self) -> np.ndarray:
         """The standard deviation of the acceleration at `times`."""
-        return np.linalg.norm(self.matrix(), axis=1)
+        variance = np.zeros(self.steps)
+        for start in range(0, self.steps, COLUMNS):
+            columns = np.eye(min(COLUMNS, self.steps - start), self.steps, start)
+            variance += (self.acceleration(columns) ** 2).sum(axis=0)
+        return np.sqrt(variance)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Where the motions fall short of what their parameters state."""
+        return ()
 
     def sample(self, count: int = 1, seed: int = 0) -> np.ndarray:
         """Random motions, of shape (count, steps).

@@ -17,6 +17,8 @@ from .errors import ReliabilityError as ReliabilityError
 from .estimate import Estimate as Estimate
 from .estimate import Sensitivity as Sensitivity
 from .first_passage import DenseLoad as DenseLoad
+from .first_passage import EvolvingNoise as EvolvingNoise
+from .first_passage import ShapedNoise as ShapedNoise
 from .first_passage import FilteredNoise as FilteredNoise
 from .first_passage import FirstPassage as FirstPassage
 from .first_passage import LoadOperator as LoadOperator

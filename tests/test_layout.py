@@ -32,6 +32,7 @@ WORKFLOWS = (
 PUBLIC = {
     "excitation": (
         "CloughPenzien Gamma GroundMotion Jennings KanaiTajimi SOILS Tabulated WhiteNoise "
+        "Asce7 Eurocode8 MatchedMotion Rezaeian SpectrumTable "
         "Motion fit_records fit_spectrum response_spectrum "
     ),
     "fem": ("ModelError import_opensees "),
@@ -42,6 +43,7 @@ PUBLIC = {
         "SampledSystem Sensitivity SobolIndices SormResult System SystemSensitivity "
         "TailEquivalent bivariate_normal combine design_points form guided_estimate "
         "joint_design_point mvfosm order_study passage_gradient passage_probability "
+        "EvolvingNoise ShapedNoise "
         "DenseLoad LoadOperator roscoe_correlation sorm subset_estimate tail_equivalent variable "
     ),
     "workflows": (

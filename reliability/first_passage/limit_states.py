@@ -158,8 +158,10 @@ class FirstPassage:
         """
         side, response, step = self.locate(np.atleast_1d(components))
         gradient = self.noise.load_transposed(self.lagged_pulses(response, step))
-        scale = SIGNS[side] / np.maximum(self.sigma[response, step], 1e-300)
-        return gradient * scale[:, None, None]
+        # Its own length, since `sigma` may be rough where a response has hardly begun.
+        length = np.sqrt(np.einsum("cdi,cdi->c", gradient, gradient))
+        moves = (self.sigma[response, step] > 0) & (length > 0)
+        return gradient * (SIGNS[side] * moves / np.where(moves, length, 1))[:, None, None]
 
     def correlation(self, components: ArrayLike) -> np.ndarray:
         """The correlation matrix, of shape (components, components).

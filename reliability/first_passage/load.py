@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 
 COLUMNS_AT_A_TIME = 256  # of L, which bounds the memory of `size` and `response_std`
+ROUNDING = 1e-14  # of an FFT's largest value
 
 
 def convolve(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -23,6 +24,27 @@ def convolve(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def correlate(kernel: np.ndarray, signal: np.ndarray) -> np.ndarray:
     """The transpose of `convolve`: out[j] = sum over k >= j of kernel[k - j] signal[k]."""
     return convolve(kernel, signal[..., ::-1])[..., ::-1]
+
+
+def deviation(variance: np.ndarray) -> np.ndarray:
+    """The root of variances that came from FFTs, and zero where they are only rounding."""
+    return np.sqrt(variance * (variance > ROUNDING * variance.max(axis=-1, keepdims=True)))
+
+
+class Convolution:
+    """`convolve` with fixed taps, in the precision of what it is given."""
+
+    def __init__(self, taps: np.ndarray) -> None:
+        self.steps, self.size = len(taps), fft.next_fast_len(2 * len(taps), real=True)
+        self._spectrum = fft.rfft(taps, self.size)
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        transformed = fft.rfft(values, self.size)
+        transformed *= self._spectrum.astype(transformed.dtype, copy=False)
+        return fft.irfft(transformed, self.size, overwrite_x=True)[..., : self.steps]
+
+    def transposed(self, weights: np.ndarray) -> np.ndarray:
+        return self(weights[..., ::-1])[..., ::-1]
 
 
 class LoadOperator(ABC):

@@ -12,6 +12,7 @@ from ..inputs.records import read_shapes
 from ..study import FirstPassageStudy
 from .inspection import inspect, model_facts
 from .sensitivity import perturbations
+from .shaking import study_shaking
 from .variants import at_means, starting_design, with_design
 
 
@@ -37,6 +38,7 @@ def check(study: FirstPassageStudy, session: Session) -> dict[str, Any]:
         shaking |= {"hazard_levels": levels.tolist(), "hazard_rates": rates.tolist()}
     else:
         shaking = {"rms_acceleration": excitation.motion().rms(), **shaking}
+    match = study_shaking(study, model["periods"])
     return {
         **model_facts(model).to_json(),
         "nodes": len(model["nodes"]),
@@ -45,5 +47,6 @@ def check(study: FirstPassageStudy, session: Session) -> dict[str, Any]:
         "parameters": model["parameters"],
         "static": dict(zip(study.names, model["static"])),
         **shaking,
-        "warnings": model["notes"],
+        **{key: own for section in match.sections for key, own in section.to_json().items()},
+        "warnings": [*model["notes"], *match.warnings],
     }

@@ -16,6 +16,7 @@ from ..study import FirstPassageStudy
 from . import linear, peaks
 from .arrays import model_arrays, spectrum_arrays
 from .inspection import model_facts
+from .shaking import study_shaking
 from .linearising import linearise
 from .linearity import NotLinearError, Verdict, check_linearity
 from .peaks import DEFAULT_COV
@@ -130,6 +131,7 @@ def described(
     """With the model, its self-check and the shaking."""
     model = structure.model
     found = (found + model_facts(model)).warned(*model["notes"])
+    found += study_shaking(study, model["periods"])
     if verdict is not None:
         found += SelfCheck(self_check=verdict.replay)
     if found.headline.linear and verdict is not None:

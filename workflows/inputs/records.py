@@ -1,15 +1,17 @@
-"""Accelerograms and response spectra: PEER AT2, text and CSV."""
+"""Accelerograms and response spectra: PEER AT2, text, CSV and the agencies' formats."""
 
 from __future__ import annotations
 
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import StudyError
+from .agencies import Channel, agency_channels
 from .files import read_text
 from .tables import NumberTable, parse_table, read_table, to_number
 from .units import ACCELERATIONS
@@ -33,25 +35,35 @@ _UNIT = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 ANY_UNIT = "as stated, or none"  # for a record that will be scaled
+G_UNLESS_STATED = "as stated, or g"  # for a study's spectrum
 MIN_POINTS = 50  # fewer say nothing about an envelope or a spectrum
 HEADER_LINES = 60  # in which PEER's header is looked for
+COMPONENTS = 3  # of the ground's motion. A file with more channels has a structure's too
+# By which values must be more like those below them than those beside them, in correlation, to be
+# taken for columns and not for one series that is wrapped over the lines.
+COLUMN_LIKE = 0.25
 UNEVEN = 0.15  # of the time step: passes times printed with few digits, but not a missing row
 
 
 def read_record(
-    path: str | os.PathLike[str], units: str | None = None, dt: float | None = None
+    path: str | os.PathLike[str],
+    units: str | None = None,
+    dt: float | None = None,
+    channel: int | str | None = None,
 ) -> tuple[np.ndarray, float]:
     """Read an accelerogram.
 
     Parameters
     ----------
     path : path
-        A PEER AT2, text or CSV file.
+        A PEER AT2, ESM, COSMOS, CESMD, GeoNet, K-NET, text or CSV file.
     units : str, optional
         Of the file's acceleration, such as "g" or "cm/s2".
     dt : float, optional
         Its time step, in seconds. This and `units` are needed unless the file states them, and must
         agree with it if it does.
+    channel : int or str, optional
+        Which of a file's channels: its place, from 1, or its name. Needed if there are several.
 
     Returns
     -------
@@ -61,21 +73,61 @@ def read_record(
         The time step, in seconds.
     """
     path = Path(path)
-    return parse_record(read_text(path)[0], path, units, dt)
+    channels = read_channels(path, units, dt, channel)
+    if len(channels) > 1:
+        raise StudyError(f"{path} has the channels {_listed(channels)}: choose one with --channel")
+    return channels[0].values, channels[0].dt
+
+
+def read_channels(
+    path: Path, units: str | None, dt: float | None, channel: int | str | None = None
+) -> list[Channel]:
+    """In m/s²: all of a file's, or the one that is named."""
+    channels = parse_channels(read_text(path)[0], path, units, dt)
+    if channel is None:
+        return channels
+    wanted = str(channel).lower().split()
+    places = [own for place, own in enumerate(channels, 1) if [str(place)] == wanted]
+    named = [own for own in channels if own.name.lower().split()[: len(wanted)] == wanted]
+    if len(places or named) != 1:
+        raise StudyError(f"{path} has no one channel {channel!r}, but {_listed(channels)}")
+    return places or named
+
+
+def horizontal(channels: list[Channel], path: Path) -> list[Channel]:
+    """A file's only channel, or else those of the ground that are not vertical."""
+    level = [own for own in channels if not own.vertical]
+    if len(channels) > 1 and not (0 < len(level) < COMPONENTS >= len(channels)):
+        raise StudyError(
+            f"{path} has the channels {_listed(channels)}, and which of them are the ground's "
+            "horizontal ones cannot be told: choose one with --channel"
+        )
+    return level or channels
+
+
+def _listed(channels: list[Channel]) -> str:
+    return ", ".join(f"{place} ({own.name or 'unnamed'})" for place, own in enumerate(channels, 1))
 
 
 def read_shapes(files: Sequence[str], dt: float | None) -> tuple[np.ndarray, float]:
     """A record's components, (directions, steps), and their step. Its size is arbitrary. `dt` is
-    for files that state none."""
+    for files that state none. A file of several channels gives its first horizontal one where it is
+    first named, then its second, and then its vertical one."""
     found = []
-    for path in map(Path, files):
-        text = read_text(path)[0]
+    for place, path in enumerate(map(Path, files)):
         try:
-            found.append(parse_record(text, path, ANY_UNIT))
+            try:
+                channels = read_channels(path, ANY_UNIT, None)
+            except StudyError as error:
+                if "--dt" not in str(error) or dt is None:
+                    raise
+                channels = read_channels(path, ANY_UNIT, dt)
+            ordered = horizontal(channels, path) + [own for own in channels if own.vertical]
         except StudyError as error:
-            if "--dt" not in str(error) or dt is None:
-                raise StudyError(str(error).replace("--dt", "excitation.dt")) from None
-            found.append(parse_record(text, path, ANY_UNIT, dt))
+            message = str(error).replace("--dt", "excitation.dt")
+            raise StudyError(message.removesuffix(": choose one with --channel")) from None
+        chosen = ordered[min(files[:place].count(files[place]), len(channels) - 1)]
+        found.append((chosen.values, chosen.dt))
     steps = [step for _, step in found]
     if np.ptp(steps) > 1e-6 * steps[0]:
         raise StudyError(f"{' and '.join(files)} are one record, but their time steps differ")
@@ -83,9 +135,25 @@ def read_shapes(files: Sequence[str], dt: float | None) -> tuple[np.ndarray, flo
     return np.array([np.pad(values, (0, length - len(values))) for values, _ in found]), steps[0]
 
 
+def parse_channels(
+    text: str, path: Path, units: str | None = None, dt: float | None = None
+) -> list[Channel]:
+    """In m/s²."""
+    channels = agency_channels(text, path)
+    if channels is None:
+        return [Channel("", *parse_record(text, path, units, dt), "m/s2")]
+    found = []
+    for own in channels:
+        step = _checked_step(own.values, own.dt, dt, path)
+        size = _unit(path, [f"in {own.unit}"], units)
+        found.append(replace(own, values=own.values * size, dt=step, unit="m/s2"))
+    return found
+
+
 def parse_record(
     text: str, path: Path, units: str | None = None, dt: float | None = None
 ) -> tuple[np.ndarray, float]:
+    """A PEER file, or a table."""
     lines = text.split("\n")
     found = [
         (i, match)
@@ -95,7 +163,10 @@ def parse_record(
     ]
     stated: float | None
     if found:
-        table = parse_table(text, path, skip=found[0][0] + 1, ragged=True)
+        # Closing words are no values, and NPTS shows whether any are missing.
+        while len(lines) > found[0][0] + 1 and not re.match(r"\W*\d", lines[-1]):
+            lines.pop()
+        table = parse_table("\n".join(lines), path, skip=found[0][0] + 1, ragged=True)
         values, stated = _peer_values(table, found[0][1])
     else:
         table = parse_table(text, path)
@@ -103,11 +174,16 @@ def parse_record(
     header = " ".join(table.header)
     if re.search(r"\b(velocity|displacement) time (series|history)", header, re.IGNORECASE):
         raise StudyError(f"{path} holds velocity or displacement, and acceleration is needed")
+    step = _checked_step(values, stated, dt, path)
+    return values * _table_unit(table, units), step
+
+
+def _checked_step(values: np.ndarray, stated: float | None, dt: float | None, path: Path) -> float:
     if dt is not None and stated is not None and not np.isclose(dt, stated, rtol=1e-3, atol=0):
         raise StudyError(f"{path} has a time step of {stated:g} s, but --dt says {dt:g}")
     step = stated if stated is not None else dt
     if step is None:
-        raise StudyError(f"{path} has one column and no time step: give it with --dt")
+        raise StudyError(f"{path} states no time step: give it with --dt")
     if not 1e-5 <= step <= 0.2:
         raise StudyError(
             f"{path}: a time step of {step:g} s is not that of an accelerogram; "
@@ -118,7 +194,7 @@ def parse_record(
             f"{path} needs at least {MIN_POINTS} values that are not all the same; "
             f"it has {len(values)}"
         )
-    return values * _unit(table, units), float(step)
+    return float(step)
 
 
 def _peer_values(table: NumberTable, match: re.Match[str]) -> tuple[np.ndarray, float]:
@@ -134,16 +210,41 @@ def _peer_values(table: NumberTable, match: re.Match[str]) -> tuple[np.ndarray, 
     return values[:count], to_number(match[2])
 
 
+def _is_wrapped(table: NumberTable) -> bool:
+    """Whether the rows are one series, several values to a line, as a Path series may be."""
+    width, rows = len(table.rows[0]), table.rows
+    headed = len(table.names) == width and sum(
+        bool(re.search(r"^[taxyz]\d?\b|time|acc|^(ns|ew|ud)\b", name, re.IGNORECASE))
+        for name in table.names
+    )
+    if headed > 1 or any(len(row) != width for row in rows[:-1]) or len(rows[-1]) > width:
+        return False
+    grid = np.array(rows if len(rows[-1]) == width else rows[:-1])
+    if len(grid) < 2 * COMPONENTS:
+        return width > 2 * COMPONENTS
+    grid = grid / max(np.abs(grid).max(), 1e-300)
+    if (np.abs(np.sign(np.diff(grid, axis=0)).mean(axis=0)) > 0.5).any():  # a column of times
+        return False
+    grid -= grid.mean(axis=0)
+    grid /= np.maximum(grid.std(axis=0), 1e-300)
+    below, beside = np.mean(grid[1:] * grid[:-1]), np.mean(grid[1:, 0] * grid[:-1, -1])
+    return bool(
+        below < np.mean([beside, *np.mean(grid[:, 1:] * grid[:, :-1], axis=0)]) + COLUMN_LIKE
+    )
+
+
 def _column_values(table: NumberTable, dt: float | None) -> tuple[np.ndarray, float | None]:
     if len(table.rows[0]) == 1:
         return table.columns()[0], None
+    if _is_wrapped(table) and (dt is not None or len(table.rows[0]) > 2):
+        return np.concatenate(table.rows), None
     if len(table.rows[0]) > 2:
         time, acceleration = table.column_named(r"^t\b|time"), table.column_named(r"^a\b|acc")
         ambiguous = sum("acc" in name.lower() for name in table.names) > 1
         if time is None or acceleration is None or ambiguous:
             raise StudyError(
                 f"{table.path} has {len(table.rows[0])} columns. Give one (acceleration), "
-                "two (time and acceleration), or head one 'time' and one 'acceleration'"
+                "two (time and acceleration), or head one 'time' and one 'acceleration'. They are not read as one series wrapped over the lines, since they look like columns"
             )
         table = table.only(time, acceleration)
     times, values = table.pair(r"^t\b|time", "time and acceleration")
@@ -171,7 +272,7 @@ def read_spectrum(
         raise StudyError(
             f"{path} needs at least 5 periods, none negative, each with a positive acceleration"
         )
-    return periods, values * _unit(table, units)
+    return periods, values * _table_unit(table, units)
 
 
 def stated_units(text: str) -> set[str]:
@@ -181,23 +282,27 @@ def stated_units(text: str) -> set[str]:
     }
 
 
-def _unit(table: NumberTable, given: str | None) -> float:
-    if given not in (None, ANY_UNIT, *ACCELERATIONS):
-        raise StudyError(f"units cannot be {given!r}; choose from {', '.join(ACCELERATIONS)}")
+def _table_unit(table: NumberTable, given: str | None) -> float:
     # The columns' headings come first, since a title may quote a peak value in another unit.
-    for text in (" ".join(table.names), " ".join(table.header)):
-        if stated := stated_units(text):
-            break
+    return _unit(table.path, [" ".join(table.names), " ".join(table.header)], given)
+
+
+def _unit(path: Path, texts: Sequence[str], given: str | None) -> float:
+    """In m/s², by the first of the `texts` that states any."""
+    if given not in (None, ANY_UNIT, G_UNLESS_STATED, *ACCELERATIONS):
+        raise StudyError(f"units cannot be {given!r}; choose from {', '.join(ACCELERATIONS)}")
+    stated = next(filter(None, map(stated_units, texts)), set[str]())
     if given == ANY_UNIT:
         return ACCELERATIONS[stated.pop()] if len(stated) == 1 else 1.0
+    if given == G_UNLESS_STATED:
+        given = None if stated else "g"
     if given is not None and stated and given not in stated:
         raise StudyError(
-            f"{table.path} says that its unit is {' or '.join(sorted(stated))}, "
-            f"but --units says {given}"
+            f"{path} says that its unit is {' or '.join(sorted(stated))}, but --units says {given}"
         )
     if given is None and len(stated) != 1:
         raise StudyError(
-            f"{table.path} does not state one unit of acceleration: "
+            f"{path} does not state one unit of acceleration: "
             f"give --units ({', '.join(ACCELERATIONS)})"
         )
     return ACCELERATIONS[given or stated.pop()]

@@ -85,7 +85,7 @@ def model(result: Result, axes: Axes) -> None:
 @plot_of("spectrum")
 def spectrum(result: Result, axes: Axes) -> None:
     """The two-sided spectral density of the ground acceleration, and the model's first
-    frequencies."""
+    frequencies. Under a hazard curve, only its shape matters."""
     found = result.arrays["spectrum"]
     axes.plot(found["omega"], found["density"], color=BLUE)
     for number, period in enumerate(getattr(result, "periods", [])[:3]):

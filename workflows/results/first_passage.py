@@ -136,6 +136,29 @@ class ModelFacts(Section):
 
 
 @dataclass(frozen=True, kw_only=True)
+class MatchQuality(Row):
+    """The motions' mean spectrum over the target, which is matched between two `periods`: where it
+    is worst from 0.1 to 4 s, and `at_first_period` of the model if that lies between them."""
+
+    periods: list[float]
+    worst_period: float
+    worst_ratio: float
+    at_first_period: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpectrumMatch(Section):
+    spectrum_match: MatchQuality
+
+    def facts(self) -> dict[str, str]:
+        own = self.spectrum_match
+        text = f"at worst {own.worst_ratio:.2f} of the target, at {own.worst_period:.2g} s"
+        if own.at_first_period is not None:
+            text += f", and {own.at_first_period:.2f} at the first period"
+        return {"Mean spectrum": f"{text} (±0.01)"}
+
+
+@dataclass(frozen=True, kw_only=True)
 class IntegrationStep(Row):
     """`substeps` in each dt, and the relative `error` that they leave in the probability.
 

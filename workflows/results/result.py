@@ -12,6 +12,7 @@ from .first_passage import (
     ExceedanceCurve,
     GuideFit,
     IntegrationStep,
+    MatchQuality,
     Replay,
     ResponseRisk,
     ScriptStop,
@@ -100,6 +101,7 @@ class ResultKeys:
     static_load: dict[str, float]
     integration: IntegrationStep
     between_steps: UnseenPeaks
+    spectrum_match: MatchQuality
     responses: dict[str, ResponseRisk]
     probability_by_limit: ExceedanceCurve
 

@@ -14,9 +14,11 @@ from ...excitation.motion import Motion
 from ...excitation.soils import SOILS
 from ..inputs.files import locate_all
 from ..inputs.tables import read_table
+from .spectrum import Spectrum
 from .table import File, NotNegative, Number, Positive, Table, Whole, listed
 
 if TYPE_CHECKING:
+    from ...excitation.rezaeian import Rezaeian
     from ...reliability.first_passage import LoadOperator
 
 MAX_STEPS = 100_000
@@ -91,6 +93,12 @@ class Excitation(Table):
     zeta: Positive | None = None
     omega_f: Positive | None = None
     zeta_f: Positive | None = None
+    spectrum: Spectrum | None = None
+    arias: Positive | None = None
+    d5_95: Positive | None = None
+    t_mid: Positive | None = None
+    omega_rate: Number = 0.0
+    omega_c: NotNegative = 0.63  # as `Rezaeian` has it
     # Only records do without these two.
     duration: Positive = 1.0
     dt: Positive = 0.01
@@ -135,16 +143,25 @@ class Excitation(Table):
         self._unscaled()
         return self
 
+    @property
+    def kind(self) -> str:
+        """The model's name in `MODELS`. A spectrum needs no `filter`."""
+        return "spectrum" if self.spectrum and not self.given("filter") else self.filter
+
+    @property
+    def _subject(self) -> str:
+        return "a motion from a spectrum" if self.kind == "spectrum" else f"the {self.kind} filter"
+
     def _check_strength(self) -> None:
-        model = MODELS[self.filter]
+        model = MODELS[self.kind]
         if model.own_strength:
-            self.need(f"the {self.filter} filter", (), _STRENGTHS)
+            self.need(self._subject, (), _STRENGTHS)
         elif len(self.given(*_STRENGTHS)) > 1:
             raise ValueError(_ONE_STRENGTH)
 
     def need_strength(self) -> None:
         """As every study does but one with [hazard]."""
-        model = MODELS[self.filter]
+        model = MODELS[self.kind]
         if self.records is not None:
             raise ValueError("excitation.records needs a [hazard] table to scale them by")
         if not (model.own_strength or self.given(*_STRENGTHS)):
@@ -174,13 +191,13 @@ class Excitation(Table):
         return self
 
     def _check_model_keys(self) -> None:
-        model = MODELS[self.filter]
+        model = MODELS[self.kind]
         # One model may have g as a key, and the others still take it as the unit of rms or pga.
         others = [key for key in _model_keys() if key not in (*model.options, "g")]
         if self.soil and model.takes_soil:
             self.need(f"soil = {self.soil!r} sets the filter, so it", (), others)
         else:
-            self.need(f"the {self.filter} filter", model.keys, (*others, "soil"))
+            self.need(self._subject, model.keys, (*others, "soil"))
 
     @property
     def steps(self) -> int:
@@ -191,12 +208,14 @@ class Excitation(Table):
         return self.scale or [1.0] * len(self.dof)
 
     def _unscaled(self) -> Motion:
-        model = MODELS[self.filter]
+        model = MODELS[self.kind]
         source = SOILS[self.soil] if self.soil else self
         given: dict[str, Any] = {key: getattr(source, key) for key in model.keys}
         given.update({key: getattr(self, key) for key in self.given(*model.options)})
         if self.envelope:
             given["envelope"] = self.envelope.function()
+        if self.spectrum:
+            given["spectrum"] = self.spectrum.target()
         common = {"intensity": self.intensity or 1.0, "duration": self.duration, "dt": self.dt}
         return model.build(**given, **common)
 
@@ -211,11 +230,30 @@ class Excitation(Table):
 
     def operator(self) -> LoadOperator:
         """The motion as a linear map of standard normal variables."""
-        from ...reliability.first_passage import DenseLoad, FilteredNoise
+        return load_operator(self.motion())
 
-        motion = self.motion()
-        arrays = motion.as_filter()
-        return FilteredNoise(*arrays) if arrays else DenseLoad(motion.matrix())
+
+def load_operator(motion: Motion) -> LoadOperator:
+    """The cheapest that fits. Any motion fits a matrix."""
+    from ...excitation.matched_motion import MatchedMotion
+    from ...excitation.rezaeian import Rezaeian
+    from ...reliability.first_passage import DenseLoad, FilteredNoise, ShapedNoise
+
+    if type(motion) is MatchedMotion:
+        return ShapedNoise(motion.taps, motion.modulation)
+    if type(motion) is Rezaeian:
+        return _evolving(motion)
+    arrays = motion.as_filter()
+    return FilteredNoise(*arrays) if arrays else DenseLoad(motion.matrix())
+
+
+@lru_cache(
+    maxsize=2
+)  # it keeps the nodes of its variances, which all of a study's structures share
+def _evolving(motion: Rezaeian) -> LoadOperator:
+    from ...reliability.first_passage import EvolvingNoise
+
+    return EvolvingNoise(motion.ringing, motion.modulation, motion.high_pass)
 
 
 @lru_cache(maxsize=16)

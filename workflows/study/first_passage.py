@@ -187,7 +187,8 @@ class FirstPassageStudy(StudyWithVariables):
         if not self.excitation.g:
             raise ValueError("[hazard] is in g: give excitation.g, in the model's units")
         varied = [*self.variables, *(self.design.variables if self.design else ())]
-        scaled = ("",) if self.excitation.records else ("intensity", "rms", "pga", "scale")
+        strengths = ("intensity", "rms", "pga", "scale", "arias", "spectrum.ag")
+        scaled = ("",) if self.excitation.records else strengths
         fixed = ("hazard.", "excitation.g.", *(f"excitation.{key}" for key in scaled))
         for name in (*varied, *(self.sensitivity.parameters if self.sensitivity else ())):
             if f"{name.lower()}.".startswith(fixed):

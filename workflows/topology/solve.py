@@ -13,6 +13,7 @@ from ..design.verdict import judged
 from ..execution.runner import digest
 from ..execution.session import Session
 from ..first_passage.arrays import passage_arrays, spectrum_arrays
+from ..first_passage.shaking import shaking_findings
 from ..results import Findings, Optimisation, ResponseRisk, Responses, WallDesign
 from ..study import TopologyStudy
 from ..study.design import SYSTEM
@@ -67,6 +68,7 @@ def solve(study: TopologyStudy, session: Session) -> Findings:
         for number, share in enumerate(estimate.share)
     }
     found = Findings.of(estimate, linear=True) + wall + Responses(responses=storeys)
+    found += shaking_findings(study.excitation, [2 * np.pi / dynamics.first_frequency])
     found = found.warned(*_warnings(problem, dynamics.error)).with_arrays(
         **passage_arrays(passage, estimate, study.excitation.dt),
         **arrays,
