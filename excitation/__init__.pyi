@@ -7,11 +7,11 @@ from .filters import WhiteNoise as WhiteNoise
 from .fitting import fit_records as fit_records
 from .fitting import fit_spectrum as fit_spectrum
 from .ground_motion import GroundMotion as GroundMotion
+from .matched_motion import MatchedMotion as MatchedMotion
 from .motion import Motion as Motion
+from .rezaeian import Rezaeian as Rezaeian
 from .soils import SOILS as SOILS
 from .spectra import response_spectrum as response_spectrum
-from .matched_motion import MatchedMotion as MatchedMotion
-from .rezaeian import Rezaeian as Rezaeian
 from .targets import Asce7 as Asce7
 from .targets import Eurocode8 as Eurocode8
 from .targets import SpectrumTable as SpectrumTable

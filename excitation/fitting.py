@@ -16,8 +16,8 @@ from .spectra import response_spectrum
 
 Record = tuple[np.ndarray, float]  # the acceleration and its time step
 
-# Bounds on the logarithms of omega, zeta and omega_f.
-_LOW, _HIGH = np.log([0.5, 0.03, 0.05]), np.log([150.0, 1.5, 10.0])
+FILTER_BOUNDS = {"omega": (0.5, 150.0), "zeta": (0.03, 1.5), "omega_f": (0.05, 10.0)}
+_LOW, _HIGH = np.log(list(FILTER_BOUNDS.values())).T
 ZETA_F = 0.6  # of the high-pass filter; a record's few long waves cannot pin it as well
 _STRONG = 0.1  # of the envelope's peak: weaker shaking is mostly noise
 

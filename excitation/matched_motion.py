@@ -21,7 +21,7 @@ TOLERANCE = 0.035
 class MatchedMotion(Motion):
     """White noise times an envelope, through a filter that gives it a target's mean spectrum.
 
-    The envelope acts ahead of the filter, so that it adds no long waves and no drift. Single
+    The envelope acts ahead of the filter, so that it adds no long waves. Single
     motions scatter about the target, as records do.
 
     Parameters

@@ -17,7 +17,7 @@ Block = tuple[slice, slice, np.ndarray]  # pulses, steps, and the matrix between
 
 @dataclass(frozen=True, eq=False)
 class Ringing:
-    """Pulse i adds amplitude_i exp(-decay_i n) sin(turn_i n) at step i + n - 1, for n = 1, 2, ..."""
+    """Pulse i adds amplitude_i exp(-decay_i n) sin(turn_i n) at step i + n - 1, from n = 1."""
 
     amplitude: np.ndarray
     decay: np.ndarray

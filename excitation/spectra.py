@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 from math import ceil
@@ -68,15 +69,17 @@ def spectra_of(
 
 
 def smoothed_spectrum(
-    acceleration: ArrayLike, dt: float, periods: np.ndarray, damping: float
+    records: Sequence[tuple[np.ndarray, float]], periods: ArrayLike, damping: float
 ) -> np.ndarray:
-    """The spectrum without a single record's chance peaks and troughs: the mean of its logarithm
-    under a bell of width `SMOOTHING` about each period."""
+    """The mean spectrum of records, each its values and its step, without their chance peaks and
+    troughs: the mean of its logarithm under a bell of width `SMOOTHING` about each period."""
     logs = np.log(periods)
     reach = 3 * SMOOTHING
     around = np.arange(logs.min() - reach, logs.max() + reach, SMOOTHING / 5)
     bells = np.exp(-0.5 * (np.subtract.outer(around, logs) / SMOOTHING) ** 2)
-    spectrum = response_spectrum(acceleration, dt, np.exp(around), damping)
+    spectrum = np.mean(
+        [response_spectrum(*own, np.exp(around), damping) for own in records], axis=0
+    )
     return np.exp(np.log(spectrum) @ bells / bells.sum(axis=0))
 
 
@@ -123,7 +126,7 @@ def _block_map(
     rates = [[0, turn, 0, 0], [-turn, -2 * damping * turn, turn, 0], [0, 0, 0, 1], [0, 0, 0, 0]]
     step, inputs = expm(np.array(rates))[:2], np.eye(BLOCK + 3)
     state, responses = inputs[:2], []
-    for start, end in zip(inputs[2:], inputs[3:]):
+    for start, end in pairwise(inputs[2:]):
         rise = (end - start) / points
         for point in range(points):
             state = step @ np.array([*state, start + point * rise, rise])

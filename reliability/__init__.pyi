@@ -18,12 +18,12 @@ from .estimate import Estimate as Estimate
 from .estimate import Sensitivity as Sensitivity
 from .first_passage import DenseLoad as DenseLoad
 from .first_passage import EvolvingNoise as EvolvingNoise
-from .first_passage import ShapedNoise as ShapedNoise
 from .first_passage import FilteredNoise as FilteredNoise
 from .first_passage import FirstPassage as FirstPassage
 from .first_passage import LoadOperator as LoadOperator
 from .first_passage import PassageEstimate as PassageEstimate
 from .first_passage import PassageGradient as PassageGradient
+from .first_passage import ShapedNoise as ShapedNoise
 from .first_passage import passage_gradient as passage_gradient
 from .first_passage import passage_probability as passage_probability
 from .nonlinear import NonlinearEstimate as NonlinearEstimate

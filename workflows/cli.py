@@ -72,10 +72,17 @@ def _parser() -> argparse.ArgumentParser:
         "--out", metavar="FILE", help="- prints it"
     )
     fit = command(_fit, "fit an [excitation] table to records or to a response spectrum", json=True)
-    fit.add_argument("files", nargs="+", metavar="FILE", help="PEER AT2, text or CSV")
+    fit.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="PEER AT2, ESM, COSMOS, CESMD, GeoNet, K-NET, text or CSV",
+    )
     fit.add_argument("--model-units", choices=LENGTHS, help="the model's unit of length")
     fit.add_argument("--units", choices=ACCELERATIONS, help="the file's unit, unless it states one")
-    fit.add_argument("--dt", type=float, help="a one-column record's time step, in seconds")
+    fit.add_argument(
+        "--dt", type=float, help="a record's time step in seconds, unless it states one"
+    )
     fit.add_argument(
         "--spectrum", action="store_true", help="FILE holds periods and spectral accelerations"
     )
@@ -83,7 +90,15 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--damping", type=float, default=0.05, help="the spectrum's damping ratio (default: 0.05)"
     )
-    fit.add_argument("--filter", choices=("kanai-tajimi", "clough-penzien"), default="kanai-tajimi")
+    fit.add_argument(
+        "--filter",
+        choices=("kanai-tajimi", "clough-penzien", "rezaeian", "spectrum"),
+        help="default: whichever matches best",
+    )
+    fit.add_argument("--model", help="a script or study, at whose periods the fit counts most")
+    fit.add_argument(
+        "--channel", help="its place from 1, or its name; default: the horizontal ones"
+    )
     fit.add_argument(
         "--out", metavar="FILE", help="default: FILE-excitation.toml, with a plot beside it"
     )
@@ -162,7 +177,7 @@ def _fit(options: argparse.Namespace) -> None:
         units = sys.stdin.readline().strip()
     settings = {
         key: getattr(options, key)
-        for key in ("units", "dt", "spectrum", "duration", "damping", "filter")
+        for key in ("units", "dt", "spectrum", "duration", "damping", "filter", "model", "channel")
     }
     found = fit(options.files, units, **settings)
     first = Path(options.files[0])

@@ -16,10 +16,10 @@ from ..study import FirstPassageStudy
 from . import linear, peaks
 from .arrays import model_arrays, spectrum_arrays
 from .inspection import model_facts
-from .shaking import study_shaking
 from .linearising import linearise
 from .linearity import NotLinearError, Verdict, check_linearity
 from .peaks import DEFAULT_COV
+from .shaking import study_shaking
 from .structure import Structure
 from .variants import at_means
 

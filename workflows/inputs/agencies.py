@@ -21,7 +21,7 @@ COSMOS_STEP_MS, COSMOS_RAW_STEP = 61, 33  # places in its header of real numbers
 GEONET_INTEGERS, GEONET_REALS = 4, 6  # lines of its header, at ten numbers a line
 GEONET_STEP, GEONET_WIDTH = 25, 8  # the place among those reals, and each number's characters
 CESMD_WIDTH = 10  # of a value, where the file does not say
-KIKNET = {"1": "N-S", "2": "E-W", "3": "U-D", "4": "N-S", "5": "E-W", "6": "U-D"}
+KIKNET = dict(zip("123456", ("N-S borehole", "E-W borehole", "U-D borehole", "N-S", "E-W", "U-D")))
 
 
 @dataclass(frozen=True)

@@ -39,9 +39,9 @@ G_UNLESS_STATED = "as stated, or g"  # for a study's spectrum
 MIN_POINTS = 50  # fewer say nothing about an envelope or a spectrum
 HEADER_LINES = 60  # in which PEER's header is looked for
 COMPONENTS = 3  # of the ground's motion. A file with more channels has a structure's too
-# By which values must be more like those below them than those beside them, in correlation, to be
-# taken for columns and not for one series that is wrapped over the lines.
-COLUMN_LIKE = 0.25
+# In a series that is wrapped over the lines, a value differs less from the next than from the one
+# below it. Past this ratio of their mean squares, the values are taken for columns.
+COLUMN_LIKE = 1.6
 UNEVEN = 0.15  # of the time step: passes times printed with few digits, but not a missing row
 
 
@@ -225,12 +225,9 @@ def _is_wrapped(table: NumberTable) -> bool:
     grid = grid / max(np.abs(grid).max(), 1e-300)
     if (np.abs(np.sign(np.diff(grid, axis=0)).mean(axis=0)) > 0.5).any():  # a column of times
         return False
-    grid -= grid.mean(axis=0)
-    grid /= np.maximum(grid.std(axis=0), 1e-300)
-    below, beside = np.mean(grid[1:] * grid[:-1]), np.mean(grid[1:, 0] * grid[:-1, -1])
-    return bool(
-        below < np.mean([beside, *np.mean(grid[:, 1:] * grid[:, :-1], axis=0)]) + COLUMN_LIKE
-    )
+    beside, below = (np.mean(np.diff(grid, axis=axis) ** 2) for axis in (1, 0))
+    onto_next_line = np.mean((grid[1:, 0] - grid[:-1, -1]) ** 2)
+    return bool(beside < COLUMN_LIKE * below and onto_next_line < COLUMN_LIKE**2 * beside)
 
 
 def _column_values(table: NumberTable, dt: float | None) -> tuple[np.ndarray, float | None]:
@@ -244,7 +241,9 @@ def _column_values(table: NumberTable, dt: float | None) -> tuple[np.ndarray, fl
         if time is None or acceleration is None or ambiguous:
             raise StudyError(
                 f"{table.path} has {len(table.rows[0])} columns. Give one (acceleration), "
-                "two (time and acceleration), or head one 'time' and one 'acceleration'. They are not read as one series wrapped over the lines, since they look like columns"
+                "two (time and acceleration), or head one 'time' and one 'acceleration'. "
+                "They are not read as one series wrapped over the lines, "
+                "since they look like columns"
             )
         table = table.only(time, acceleration)
     times, values = table.pair(r"^t\b|time", "time and acceleration")
