@@ -10,7 +10,7 @@ import numpy as np
 
 BLOCK = 64  # pulses that one matrix product takes
 DIED_AWAY = 18.0  # a pulse is cut off at exp(-18), or 1.5e-8, of its size
-KEPT_VALUES = 8_000_000  # 64 MB. A larger matrix is worked out anew, block by block, at each use
+KEPT_VALUES = 25_000_000  # 200 MB. A larger matrix is worked out anew, block by block, at each use
 
 Block = tuple[slice, slice, np.ndarray]  # pulses, steps, and the matrix between them
 
@@ -68,7 +68,9 @@ class Ringing:
 
     @cached_property
     def _kept_blocks(self) -> list[Block] | None:
-        small = len(self.decay) * (self.memory + BLOCK) <= KEPT_VALUES
+        starts = range(0, len(self.decay), BLOCK)
+        reaches = sum(self._reach(slice(start, start + BLOCK)) + BLOCK for start in starts)
+        small = BLOCK * reaches <= KEPT_VALUES
         return list(self._fresh_blocks()) if small else None
 
     def _blocks(self) -> Iterable[Block]:
