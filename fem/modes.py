@@ -20,6 +20,7 @@ LONGEST_PERIOD = 200.0  # a rigid-body mode's eigenvalue is rounding noise, not 
 MASSLESS = 1e15  # an eigenvalue beyond this is that of a dof with no mass
 # In dofs: where the dense solver is the first choice, the second, and too slow.
 SMALL, MEDIUM, LARGE = 120, 600, 2500
+SAME_EIGENVALUE = 1e-3  # between two solvers, relatively
 _OUTWEIGH = 1e30  # a factor on the mass matrix, beside which penalties vanish
 
 
@@ -76,16 +77,38 @@ def _dense(model: Model) -> list[tuple[float, Nodal]]:
     if model.handler not in (PLAIN, TRANSFORMATION):
         return _from_matrices()
     ops = commands()
-    ops.test("FixedNumIter", 1)
-    ops.algorithm("Linear")
-    ops.integrator("Newmark", 0.5, 0.25)
-    ops.analysis("Transient")
-    ops.initialize()
-    return _by_opensees(min(MODES, ops.systemSize()), model, "-fullGenLapack")
+    # OpenSees's own shapes follow its transformations. But beside masses of 1e-9 and springs of
+    # 1e9 its dense solver gives nonsense, so its values are held to those of the flexibility.
+    exact = np.sort(_flexibility_modes()[0])
+    for count, solver in ((MODES, ["-fullGenLapack"]), *((own, []) for own in (MODES, 3, 1))):
+        model.start_analysis()
+        ops.test("FixedNumIter", 1)
+        ops.algorithm("Linear")
+        ops.integrator("Newmark", 0.5, 0.25)
+        ops.analysis("Transient")
+        ops.initialize()
+        with suppress(ops.OpenSeesError):
+            found = _by_opensees(min(count, ops.systemSize()), model, *solver)
+            lowest = np.sort([value for value, _ in found])[: len(exact)]
+            if np.allclose(lowest, exact[: len(lowest)], rtol=SAME_EIGENVALUE, atol=0):
+                return found
+    model.start_analysis()
+    return _from_matrices()
 
 
 def _from_matrices() -> list[tuple[float, Nodal]]:
     """OpenSees's dense solver adds penalties to the mass as well, which gives periods of 2 pi."""
+    ops = commands()
+
+    def shape(vector: np.ndarray) -> Nodal:
+        padded = np.r_[vector.real, 0.0]  # a held dof has the number -1
+        return Nodal.read(ops.getNodeTags(), lambda node: padded[ops.nodeDOFs(node)].tolist())
+
+    return [(value, shape(vector)) for value, vector in zip(*_flexibility_modes())]
+
+
+def _flexibility_modes() -> tuple[np.ndarray, np.ndarray]:
+    """The lowest eigenvalues, and a row for each by the numbers of the equations."""
     ops = commands()
     ops.system("FullGeneral")
     ops.test("FixedNumIter", 1)
@@ -104,9 +127,4 @@ def _from_matrices() -> list[tuple[float, Nodal]]:
     order = np.argsort(-np.abs(flexibilities))[:MODES]
     # The rest are those of the penalties themselves, or rounding.
     real = order[np.abs(flexibilities[order]) > 1e-8 * np.abs(flexibilities).max()]
-
-    def shape(vector: np.ndarray) -> Nodal:
-        padded = np.r_[vector.real, 0.0]  # a held dof has the number -1
-        return Nodal.read(ops.getNodeTags(), lambda node: padded[ops.nodeDOFs(node)].tolist())
-
-    return [(1 / flexibilities[mode].real, shape(vectors[:, mode])) for mode in real]
+    return 1 / flexibilities[real].real, vectors.T[real]
