@@ -39,6 +39,7 @@ class Description(Output):
 
 class StopAccount(TypedDict):
     file: str
+    cell: NotRequired[int]  # of a notebook
     line: int
     stopped_at: str
     left_out: list[str]

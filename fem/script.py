@@ -34,6 +34,8 @@ class Script:
 
     def function(self, name: str) -> AbstractContextManager[Callable[..., Any]]:
         """One of the file's functions, to call with OpenSees left to do whatever it asks."""
+        if self.workspace.source.is_tcl:
+            raise RefusedError(f"{self.name}: the function {name!r} must be in a Python file")
         real = is_installed(COMPUTES)  # the function's value may rest on it
         return Execution(self.workspace, {}, as_main=False, computing=real).function(name)
 
@@ -109,12 +111,15 @@ class Script:
     def account(self) -> StopAccount:
         """Where the script was stopped, and what was left out."""
         recording = self.follower.recording
-        return {
+        account: StopAccount = {
             "file": recording.stop.place.file,
             "line": recording.stop.place.line,
             "stopped_at": recording.stop.reason,
             "left_out": [*self.model.left_out, *recording.left_out],
         }
+        if recording.stop.place.cell:
+            account["cell"] = recording.stop.place.cell
+        return account
 
     def parameters(self) -> dict[str, float]:
         """The values of those that are numbers."""

@@ -92,7 +92,7 @@ def export(store: str | os.PathLike[str], out: str | os.PathLike[str] | None = N
     result = load(store)
     path = Path(out) if out is not None else Path(result.store).parent
     path = path / "results.csv" if path.is_dir() else path
-    if path.suffix.lower() in (".h5", ".py", ".toml"):
+    if path.suffix.lower() in (".h5", ".py", ".tcl", ".ipynb", ".toml"):
         raise StudyError(f"{path} is not a name for a CSV file")
     paths, arrays = [write_file(path, results_csv(result))], result.arrays
     if "beta" in arrays and (found := section(result, Responses)):

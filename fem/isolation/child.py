@@ -36,6 +36,8 @@ class Server:
         # By their pickles, since 1, 1.0 and True are equal and a script may tell them apart.
         wanted = request.source, pickle.dumps(dict(request.parameters)), request.options
         if script is None or wanted != self._loaded:
+            with suppress(ModelError):  # Windows cannot delete the recorders' open files
+                commands().remove("recorders")
             self._workspace = Workspace(request.source, self.scratch, lambda: self._send(Outcome()))
             script = self.script = Script(self._workspace, request.parameters, request.options)
             self._loaded = wanted

@@ -20,11 +20,18 @@ from dataclasses import dataclass, field
 from typing import IO, Any, Protocol
 
 from ..options import ScriptOptions
+from . import lifeline
 from .source import Manifest, ModelSource
 
 MAX_JOBS = 400  # then the process is replaced, in case it leaks more than its memory shows
 MEMORY_JOBS = 10  # between two looks at its memory; a small study is over before the first
 MAX_GROWTH = 300_000_000  # OpenSees leaks; past this many bytes the process is replaced
+WINDOWS_FAULTS = {
+    0xC0000005: "an access violation",
+    0xC00000FD: "a stack overflow",
+    0xC0000374: "a corrupt heap",
+    0xC0000409: "an abort",
+}
 
 
 class Work(Protocol):
@@ -92,9 +99,10 @@ class Sandbox:
                     "MPLBACKEND": "Agg",
                     "PYTHONIOENCODING": "utf-8:replace",
                 },
-                start_new_session=True,  # Ctrl-C is the parent's to handle
+                **lifeline.own_group(),
             )
-        self._finish = weakref.finalize(self, _end, self._process, scratch)
+        watcher = lifeline.watch(self._process)
+        self._finish = weakref.finalize(self, _end, self._process, watcher, scratch)
         self._messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._jobs = self._first_memory = 0
         threading.Thread(
@@ -148,8 +156,7 @@ class Sandbox:
                 )
                 return partial
             if message is None:
-                code = self._process.wait()
-                how = f"signal {signal.Signals(-code).name}" if code < 0 else f"exit code {code}"
+                how = how_it_ended(self._process.wait())
                 partial.error = f"{name}: OpenSees or the script ended the process ({how})"
                 return partial
             if isinstance(message, int):
@@ -175,7 +182,8 @@ class Sandbox:
     def _last_words(self) -> str:
         with open(self._log, "rb") as log:
             log.seek(max(os.path.getsize(self._log) - 4000, 0))
-            lines = log.read().decode("utf-8", "replace").splitlines()
+            # On Windows the child writes on from where it was, past a gap of zeros.
+            lines = log.read().replace(b"\0", b"").decode("utf-8", "replace").splitlines()
         lines = [
             line.strip()[:300] for line in lines if not re.match(r"\s*$|Process \d+ Term", line)
         ]
@@ -190,8 +198,17 @@ def _relay(stream: IO[bytes], messages: queue.SimpleQueue[Any]) -> None:
     messages.put(None)
 
 
-def _end(process: subprocess.Popen[bytes], scratch: str) -> None:
+def how_it_ended(code: int) -> str:
+    if code < 0:
+        return f"signal {signal.Signals(-code).name}"
+    return WINDOWS_FAULTS.get(code, f"exit code {code}")
+
+
+def _end(
+    process: subprocess.Popen[bytes], watcher: subprocess.Popen[bytes] | None, scratch: str
+) -> None:
     process.kill()
+    lifeline.dismiss(watcher)
     process.wait()
     with suppress(OSError):
         assert process.stdin is not None

@@ -19,6 +19,7 @@ from itertools import islice
 from pathlib import Path
 
 from ..errors import ModelError
+from . import notebooks
 
 LISTING = "/*"  # marks a dependency on the names in a folder
 FOLDER = "folder"
@@ -35,16 +36,26 @@ def fingerprint(path: str) -> str | None:
     """What is at `path`: None, a folder, or the hash of a file or of a folder's listing."""
     try:
         if path.endswith(LISTING):
-            names = sorted(set(os.listdir(path.removesuffix(LISTING))) - {"__pycache__"})
+            names = sorted(
+                set(os.listdir(path.removesuffix(LISTING))) - {"__pycache__", ".ipynb_checkpoints"}
+            )
             return hashlib.sha256(repr(names).encode()).hexdigest()
         if os.path.isdir(path):
             return FOLDER
         if os.path.isfile(path):
+            if notebooks.is_notebook(path):
+                return hashlib.sha256(_content(Path(path))).hexdigest()
             with open(path, "rb") as file:
                 return hashlib.file_digest(file, "sha256").hexdigest()
-    except (OSError, ValueError):
+    except (OSError, ValueError, ModelError):
         pass
     return None
+
+
+def _content(path: Path) -> bytes:
+    """Of a notebook, its code alone."""
+    data = path.read_bytes()
+    return notebooks.as_script(data, path.name) if notebooks.is_notebook(path.name) else data
 
 
 def text_fingerprint(text: str | None) -> str | None:
@@ -87,7 +98,7 @@ class ModelSource:
         """The script, with the files beside it that it names. Runs discover any others."""
         path = Path(os.path.abspath(path))
         try:
-            files: dict[str, bytes | None] = {path.name: path.read_bytes()}
+            files: dict[str, bytes | None] = {path.name: _content(path)}
         except OSError as error:
             raise ModelError(f"cannot read {path}: {error.strerror}") from None
         pending = [path.name]
@@ -97,12 +108,17 @@ class ModelSource:
             # Reads by compiled libraries cannot be seen, so a file that the script names is always
             # sent.
             quoted = re.findall(r"""["']([\w][\w ./-]{0,200}\.\w{1,8})["']""", text)
-            for name in [f"{module}.py" for module in imported] + quoted:
+            sourced = re.findall(r"^\s*source\s+(\w[\w./-]{0,200})", text, re.MULTILINE)
+            for name in [f"{module}.py" for module in imported] + quoted + sourced:
                 name, target = os.path.normpath(name).replace(os.sep, "/"), path.parent / name
                 if name not in files and os.path.isfile(target) and target.stat().st_size < 2e7:
-                    files[name] = target.read_bytes()
-                    pending += [name] * name.endswith(".py")
+                    files[name] = _content(target)
+                    pending += [name] * name.endswith((".py", ".tcl"))
         return cls(str(path.parent), path.name, files)
+
+    @property
+    def is_tcl(self) -> bool:
+        return self.script.lower().endswith(".tcl")
 
     def original(self, name: str) -> str:
         return os.path.join(self.folder, name)
@@ -126,7 +142,7 @@ class ModelSource:
             elif os.path.isfile(path):
                 if os.path.getsize(path) > MAX_BYTES:
                     raise ModelError(f"{path} is too large to send with the model (over 500 MB)")
-                files[name] = Path(path).read_bytes()
+                files[name] = _content(Path(path))
             elif os.path.isdir(path):
                 files[name.removesuffix(LISTING)] = None
                 for entry in os.scandir(path) if name.endswith(LISTING) else ():

@@ -15,7 +15,7 @@ from types import CodeType, ModuleType
 from typing import Any
 
 from ...text import decode
-from .source import INSTALLED, PACKAGE, VARIABLE, text_fingerprint
+from .source import INSTALLED, PACKAGE
 from .workspace import Workspace
 
 # Python's own modules that read the environment on their caller's behalf.
@@ -76,6 +76,7 @@ class Surroundings:
                 (sys, "meta_path", [*sys.meta_path[:place], self, *sys.meta_path[place:]]),
             ):
                 undo.enter_context(swapped(owner, name, value))
+            undo.enter_context(workspace.audited())
             os.chdir(workspace.folder)
             importlib.invalidate_caches()
             try:
@@ -169,9 +170,7 @@ class Surroundings:
             if table is not os.environ or name in self._assigned or not self._called_by_user():
                 return real_get(table, name)
             here = real_get(table, name) if name in list(table) else None
-            value = self._workspace.source.environment.get(name, here)
-            self._workspace.seen[VARIABLE + name] = text_fingerprint(value)
-            if value is None:
+            if (value := self._workspace.variable(name, here)) is None:
                 raise KeyError(name)
             return value
 

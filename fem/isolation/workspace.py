@@ -11,16 +11,21 @@ import io
 import os
 import shutil
 import site
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+from .mirror import Mirror
 from .source import (
     LISTING,
+    VARIABLE,
     Manifest,
     ModelSource,
     fingerprint,
+    text_fingerprint,
 )
 
 _INSTALLED = tuple(
@@ -32,8 +37,27 @@ _INSTALLED = tuple(
         str(Path(__file__).parents[1]),
         *("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share", "/lib", "/var/cache"),
         *(os.path.expanduser(f"~/{name}") for name in (".cache", ".config", ".matplotlib")),
+        *("/System", "/Library/Fonts", os.path.expanduser("~/Library/Caches")),  # macOS
+        *filter(None, [os.environ.get("SYSTEMROOT")]),  # Windows, with its fonts
+        os.path.join(sys.base_prefix, "DLLs"),
     )
 )
+WINDOWS_DEVICE = "\\\\.\\"  # begins the full name of `nul`
+# From Python 3.12, Windows has compiled versions of these, which never call `os.stat`.
+_TESTS = ("exists", "lexists", "isfile", "isdir", "islink")
+
+_audited: list[Workspace] = []
+
+
+@cache
+def _add_audit_hook() -> None:
+    def note(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "os.scandir" and _audited:
+            _audited[-1].to_read(arguments[0] or ".", LISTING)
+        elif event == "open" and _audited and not arguments[2] & (os.O_WRONLY | os.O_RDWR):
+            _audited[-1].to_read(arguments[0])
+
+    sys.addaudithook(note)
 
 
 class Workspace:
@@ -44,7 +68,9 @@ class Workspace:
         self.report = report
         self.source, self.scratch = source, os.path.join(os.path.realpath(scratch), "")
         self.root = self.scratch + "copy"
-        self.folder = self._copy_of(os.path.abspath(source.folder))
+        self._mirror = Mirror(self.root, os.path.abspath(source.folder))
+        self._copy_of, self._name = self._mirror.copy_of, self._mirror.name
+        self.folder = self._copy_of(self._mirror.folder)
         self.seen: Manifest = {}
         self.sought: set[str] = set()
         self.modules: set[str] = set()  # the files of the user's modules
@@ -57,7 +83,7 @@ class Workspace:
         os.chdir(self.scratch)
         shutil.rmtree(self.root, ignore_errors=True)
         for name, content in {**dict.fromkeys(self.source.names, b""), **self.source.files}.items():
-            path = Path(os.path.normpath(os.path.join(self.folder, name)))
+            path = Path(self._mirror.named(name))
             (path if content is None else path.parent).mkdir(parents=True, exist_ok=True)
             if content is not None:
                 path.write_bytes(content)
@@ -73,21 +99,36 @@ class Workspace:
             return self._name(file)
         return self._name(self._copy_of(file)) if file in self.modules else None
 
-    def _copy_of(self, path: str) -> str:
-        inside = os.path.join(path, "").startswith(self.root + os.sep)
-        return path if inside else os.path.normpath(self.root + os.path.splitdrive(path)[1])
+    def variable(self, name: str, here: str | None) -> str | None:
+        """An environment variable as it is where the study was started. `here` is its value in this
+        process."""
+        value = self.source.environment.get(name, here)
+        self.seen[VARIABLE + name] = text_fingerprint(value)
+        return value
 
-    def _name(self, copy: str) -> str:
-        return os.path.relpath(copy, self.folder).replace(os.sep, "/")
+    @contextmanager
+    def audited(self) -> Iterator[None]:
+        """Note also what is read past the `wrappers`, as by `os.open`, or by pathlib's `glob` from
+        Python 3.13."""
+        _add_audit_hook()
+        _audited.append(self)
+        try:
+            yield
+        finally:
+            _audited.pop()
 
     def managed(self, path: Any) -> str | None:
         """The absolute path, unless it is no business of the model's."""
         if self._busy or not isinstance(path, str | os.PathLike):
             return None
         full = os.path.abspath(os.fsdecode(path))
+        if full.startswith(WINDOWS_DEVICE):
+            return None
         # The innermost folder decides: an environment may lie within a project, or the reverse.
         own = (self.root + os.sep, os.path.join(self.source.folder, ""))
-        within = [f for f in (*own, self.scratch, *_INSTALLED) if (full + os.sep).startswith(f)]
+        folded = os.path.normcase(full + os.sep)
+        folders = (*own, self.scratch, *_INSTALLED)
+        within = [folder for folder in folders if folded.startswith(os.path.normcase(folder))]
         return full if not within or max(within, key=len) in own else None
 
     @contextmanager
@@ -123,7 +164,7 @@ class Workspace:
             return path
         with self.unobserved():
             copy = self._copy_of(full)
-            in_folder = os.path.join(copy, "").startswith(os.path.join(self.folder, ""))
+            in_folder = self._mirror.within(copy, self.folder)
             if copy != full and not in_folder and (keeps_content or not os.path.lexists(full)):
                 return path
             if not (os.path.isdir(copy) or (keeps_content and os.path.exists(copy))):
@@ -186,7 +227,10 @@ class Workspace:
 
         yield builtins, "open", guarded_open
         yield io, "open", guarded_open
-        yield os, "stat", rerouted(os.stat, self.to_read)
+        for name in ("stat", "access"):
+            yield os, name, rerouted(getattr(os, name), self.to_read)
+        for name in _TESTS:
+            yield os.path, name, rerouted(getattr(os.path, name), self.to_read)
         yield os, "chdir", rerouted(os.chdir, to_enter)
         yield os, "mkdir", rerouted(os.mkdir, to_create)
         yield shutil, "rmtree", rerouted(shutil.rmtree, to_clear)

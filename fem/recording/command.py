@@ -63,14 +63,16 @@ def is_structural(name: str) -> bool:
 
 @dataclass(frozen=True)
 class Place:
-    """A line of the user's code. `outermost` is the line of the script that led there."""
+    """A line of the user's code. `outermost` is the line of the script that led there. In a
+    notebook, the line is counted within its `cell`."""
 
     file: str
     line: int
     outermost: Place | None = None
+    cell: int | None = None
 
     def __str__(self) -> str:
-        here = f"{self.file}, line {self.line}"
+        here = f"{self.file}{f', cell {self.cell}' if self.cell else ''}, line {self.line}"
         return f"{here} (from {self.outermost})" if self.outermost else here
 
 

@@ -20,13 +20,14 @@ from typing import Any
 from .. import snapshot
 from ..errors import ModelError
 from ..isolation import sandbox
+from ..isolation.notebooks import is_notebook
 from ..isolation.surroundings import python_text, swapped
 from ..isolation.workspace import Workspace
 from ..opensees import commands
 from . import syntax
 from .command import Place
 from .interception import Listener, listening
-from .recorder import Recorder, Stopped
+from .recorder import Recorder, Stopped, place_of
 from .viewers import Viewers
 
 
@@ -68,28 +69,31 @@ class Execution:
         self._as_main, self._defaults = as_main, defaults
         self.constants: dict[str, Any] = {}
         self.calls: list[EntryCall] = []
+        self.widened: dict[str, int] = {}  # as `TclExecution` has: Python's division takes any
 
     def record(self, recorder: Recorder) -> None:
         """Run the script, and then its entry function unless it has called that itself."""
         tree, marked = parse(self.workspace), False
-        self._recorder, self._guarded = recorder, syntax.guarded_lines(tree)
-        end = Place(self.name, tree.body[-1].end_lineno or 1 if tree.body else 1)
+        self._recorder = recorder
+        self._guarded = set(map(self._at, syntax.guarded_lines(tree)))
+        end = self._at(tree.body[-1].end_lineno or 1 if tree.body else 1)
         function = syntax.definition(tree, self.entry or "")
         if self.entry is None:
             self._check_names(syntax.mark_constants(tree))
         else:
             marked = syntax.mark_entry(tree, self.entry)
-        snapshot.release()
-        commands().wipe()
-        commands().wipeReliability()
+        begin_anew()
         with self._running(recorder), self._alone(), suppress(Stopped):
             module = self._execute(ast.fix_missing_locations(tree))
             if self.entry is not None and not self.calls:
                 entry = self._function(module, self.entry)
                 (entry if marked else self._with_overrides(entry))()
-                end = Place(self.name, function.end_lineno or 1) if function else end
+                end = self._at(function.end_lineno or 1) if function else end
         if not recorder.stopped:
             recorder.close_model("end", end)
+
+    def _at(self, line: int) -> Place:
+        return place_of(self.workspace, self.name, line)
 
     @contextmanager
     def function(self, name: str) -> Iterator[Callable[..., Any]]:
@@ -100,7 +104,7 @@ class Execution:
     def _function(self, module: ModuleType, name: str) -> Callable[..., Any]:
         if not callable(getattr(module, name, None)):
             functions = [key for key, value in vars(module).items() if inspect.isfunction(value)]
-            raise ModelError(f"{self.name} has no function {name!r}{_suggestion(name, functions)}")
+            raise ModelError(f"{self.name} has no function {name!r}{suggestion(name, functions)}")
         return getattr(module, name)
 
     @contextmanager
@@ -131,6 +135,8 @@ class Execution:
         path = os.path.join(self.workspace.folder, self.name)
         hooks = {syntax.ENTRY_HOOK: self._with_overrides, syntax.VALUE_HOOK: self._constant}
         vars(module).update(hooks, __file__=path)
+        if is_notebook(self.name):
+            vars(module).update(self.viewers.notebook_names())
         own_main, sys.modules[module.__name__] = sys.modules["__main__"], module
         try:
             exec(compile(tree, path, "exec", dont_inherit=True), vars(module))
@@ -169,7 +175,7 @@ class Execution:
                 if name not in self.overrides and repr(value) != repr(defaults.get(name, value))
             }
             place = self._recorder.place()
-            guarded = (place.outermost or place).line in self._guarded
+            guarded = (place.outermost or place) in self._guarded
             self.calls.append(EntryCall(self._recorder.calls, values, changed, guarded))
             outer, self._recorder.in_entry = self._recorder.in_entry, True
             try:
@@ -185,14 +191,16 @@ class Execution:
         compose."""
         files = self.workspace.source.files
         text = " ".join(
-            python_text(data or b"") for name, data in files.items() if name.endswith(".py")
+            python_text(data or b"")
+            for name, data in files.items()
+            if name.endswith(".py") or name == self.name
         )
         return {name for name in self.overrides if name.rstrip("0123456789") in text}
 
     def _check_names(self, accepted: Collection[str], shown: Collection[str] | None = None) -> None:
         for name in self.overrides:
             if name not in accepted:
-                hint = _suggestion(name, accepted if shown is None else shown)
+                hint = suggestion(name, accepted if shown is None else shown)
                 raise ModelError(f"{self.name} has no parameter {name!r}{hint}")
 
     @contextmanager
@@ -209,11 +217,19 @@ class Execution:
                 for frame in traceback.extract_tb(error.__traceback__)
                 if (file := self.workspace.name_of_own(frame.filename)) is not None
             ]
-            where = f"{own[-1][0]}, line {own[-1][1].lineno}" if own else self.name
+            where = (
+                place_of(self.workspace, own[-1][0], own[-1][1].lineno or 1) if own else self.name
+            )
             cause = f"{type(error).__name__}: {error}".replace(self.workspace.root, "")
             if type(error).__name__ == "OpenSeesError":
                 cause = f"OpenSees refused {f'`{own[-1][1].line}`' if own else 'a command'}"
             raise ScriptError(f"{where}: {cause}") from None
+
+
+def begin_anew() -> None:
+    snapshot.release()
+    commands().wipe()
+    commands().wipeReliability()
 
 
 def parse(workspace: Workspace) -> ast.Module:
@@ -223,10 +239,10 @@ def parse(workspace: Workspace) -> ast.Module:
         return ast.parse(text, os.path.join(workspace.folder, name))
     except (SyntaxError, ValueError) as error:
         line, cause = getattr(error, "lineno", None) or 1, getattr(error, "msg", error)
-        raise ModelError(f"{name}, line {line}: SyntaxError: {cause}") from None
+        raise ModelError(f"{place_of(workspace, name, line)}: SyntaxError: {cause}") from None
 
 
-def _suggestion(name: str, choices: Collection[str]) -> str:
+def suggestion(name: str, choices: Collection[str]) -> str:
     close = difflib.get_close_matches(name, list(choices), n=1)
     if close:
         return f"; did you mean {close[0]!r}?"

@@ -10,14 +10,16 @@ from functools import cached_property, partial
 from typing import Any
 
 from ..errors import ModelError, RefusedError
+from ..isolation import notebooks
 from ..isolation.workspace import Workspace
 from ..opensees import commands
 from ..options import ScriptOptions, unfollowed
 from ..outputs import Sequel
+from ..tcl.execution import TclExecution
 from . import syntax
 from .command import PATTERN_CONTENT, Command, first_difference, is_structural
-from .execution import EntryCall, Execution, ScriptError, parse
-from .recorder import Recorder, Stop
+from .execution import EntryCall, Execution, ScriptError, begin_anew, parse
+from .recorder import Recorder, Stop, place_of
 from .viewers import COMPUTES, is_installed
 
 DEFAULT_ENTRY = "build"
@@ -25,6 +27,8 @@ DEFAULT_ENTRY = "build"
 MOST_MODELS = 30
 # How long a script is followed past its earthquake, and how many models are worth listing.
 LOOK_AHEAD_SECONDS, MOST_LISTED = 10.0, 8
+
+_same_as_reals: set[int] = set()  # scripts and parameters that `_check_whole_numbers` has passed
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class _Run:
     """One run of the script. It ended early if it has an `error`."""
 
     plan: _Plan
-    execution: Execution
+    execution: Execution | TclExecution
     recorder: Recorder
     error: ScriptError | None
 
@@ -103,6 +107,13 @@ class Follower:
     @cached_property
     def _entry(self) -> str | None:
         """An imported build() that the script calls itself is only a helper."""
+        if self.workspace.source.is_tcl:
+            if self.options.function:
+                raise RefusedError(
+                    f"model.function is for Python. {self.name} must call its own procs, and its "
+                    "parameters are its global variables"
+                )
+            return None
         tree = parse(self.workspace)
         imported = any(syntax.imports(node, DEFAULT_ENTRY) for node in tree.body)
         own = syntax.definition(tree, DEFAULT_ENTRY) is not None
@@ -110,14 +121,20 @@ class Follower:
         return self.options.function or (DEFAULT_ENTRY if found else None)
 
     def _run(self, plan: _Plan, enough: Callable[[Recorder], bool], **limits: Any) -> _Run:
+        entry = self._entry
+        begin_anew()  # which closes the recorders' files: Windows cannot delete an open one
         self.workspace.renew()
-        execution = Execution(
-            self.workspace,
-            self.overrides,
-            self._entry,
-            as_main=plan.as_main,
-            defaults=plan.defaults,
-            computing=plan.computing,
+        execution: Execution | TclExecution = (
+            TclExecution(self.workspace, self.overrides)
+            if self.workspace.source.is_tcl
+            else Execution(
+                self.workspace,
+                self.overrides,
+                entry,
+                as_main=plan.as_main,
+                defaults=plan.defaults,
+                computing=plan.computing,
+            )
         )
         recorder, error = Recorder(self.workspace, enough, in_full=plan.in_full, **limits), None
         try:
@@ -150,6 +167,7 @@ class Follower:
         self._seconds = time.monotonic() - began
         if stop is None:
             raise run.error or self._no_model(run)
+        self._check_whole_numbers(run)
         call = run.call_before(stop)
         if self._entry and self.overrides and call is None:
             raise RefusedError(
@@ -161,6 +179,29 @@ class Follower:
         return Recording(
             stop, plan, parameters, notes + self._notes(run, stop), _left_out(run, stop)
         )
+
+    def _check_whole_numbers(self, run: _Run) -> None:
+        """In Tcl 7 / 2 is 3. So a real number in place of a whole one may give another model, and
+        not only another value."""
+        whole, source = run.execution.widened, self.workspace.source
+        key = hash((*source.files.items(), *whole, self.options))
+        if not whole or key in _same_as_reals:
+            return
+        stops = []
+        for kind in (int, float):
+            given = {**self.overrides, **{name: kind(own) for name, own in whole.items()}}
+            other = Follower(self.workspace, given, self.options)
+            stops.append(other._choose(other._run(run.plan, partial(other._enough, run.plan))))
+        first, second = (stop.definition if stop else [] for stop in stops)
+        if difference := first_difference(first, second):
+            spelt = " and ".join(f"{name} = {own}" for name, own in whole.items())
+            raise RefusedError(
+                f"{self.name} builds another model when the whole number in {spelt} is written "
+                f"with a decimal point: {difference}. Tcl's division of those rounds down. "
+                "Add the point in the script if that was not meant, or vary only by whole numbers"
+            )
+        _same_as_reals.add(key)
+        self._run(run.plan, partial(self._enough, run.plan))  # for the files that it writes
 
     def _enough(self, plan: _Plan, recorder: Recorder) -> bool:
         built = sum(stop.by_entry for stop in recorder.unshaken)
@@ -254,6 +295,14 @@ class Follower:
             "The result is wrong if the model depends on them."
             for package in sorted(run.execution.viewers.consulted)
         ]
+        if notebooks.is_notebook(self.name):
+            notes += [
+                f"`{magic:.60}` at {place_of(self.workspace, self.name, line)} was not run. The "
+                "result is wrong if the model depends on it."
+                for line, magic in notebooks.skipped_magics(
+                    self.workspace.source.files[self.name] or b""
+                )
+            ]
         if run.execution.viewers.consulted and any(map(_has_nan, stop.definition)):
             raise ModelError(f"{self.name} builds its model from numbers that come from a plot")
         return notes

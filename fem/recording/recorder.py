@@ -11,7 +11,7 @@ import math
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NoReturn
 
@@ -19,6 +19,7 @@ import numpy as np
 
 from ..errors import ModelError
 from ..geometry import vertical_dof
+from ..isolation import notebooks
 from ..isolation.workspace import Workspace
 from ..opensees import commands
 from ..state import Nodal, displacements
@@ -68,6 +69,14 @@ class Stop:
         return self.ledger.definition()
 
 
+def place_of(workspace: Workspace, file: str, line: int) -> Place:
+    """Of a line of the Python that runs."""
+    if file != workspace.source.script or not notebooks.is_notebook(file):
+        return Place(file, line)
+    cell, line = notebooks.cell_and_line(workspace.source.files[file] or b"", line)
+    return Place(file, line, cell=cell)
+
+
 class Recorder(Listener):
     """Keeps a script's commands. `shaken` gathers its different models at their earthquakes, and
     `unshaken` the last state of each model that it never shakes.
@@ -93,6 +102,7 @@ class Recorder(Listener):
         self.in_entry = self.stopped = False
         self.gave_up: str | None = None
         self.exact = True
+        self.running_line: Callable[[], Place] | None = None  # where that is not Python's
         self.calls = self._models = 0
         self.ledger = Ledger()
         self._begin_model()
@@ -135,14 +145,16 @@ class Recorder(Listener):
 
     def place(self) -> Place:
         """The line of the user's code that is running."""
+        if self.running_line:
+            return self.running_line()
         places, frame = [], sys._getframe()
         while frame.f_back is not None:
             frame = frame.f_back
             if (file := self.workspace.name_of_own(frame.f_code.co_filename)) is not None:
-                places.append(Place(file, frame.f_lineno))
+                places.append(place_of(self.workspace, file, frame.f_lineno))
         if not places:
             return Place(self.workspace.source.script, 1)
-        return Place(places[0].file, places[0].line, places[-1] if len(places) > 1 else None)
+        return replace(places[0], outermost=places[-1] if len(places) > 1 else None)
 
     def close_model(self, reason: Literal["wipe", "end"], place: Place) -> None:
         """Note the model's last state, unless it was shaken."""

@@ -17,7 +17,7 @@ from ..opensees import import_opensees
 # These draw an OpenSees model. They are replaced even where installed, since that is slow.
 MODEL_VIEWERS = ("opsvis", "vfo", "openseespy.postprocessing", "openseespyvis", "opstool.vis")
 # These are replaced only where they are missing.
-PLOTTERS = ("plotly", "pyvista", "seaborn", "mayavi", "scienceplots", "bokeh")
+PLOTTERS = ("plotly", "pyvista", "seaborn", "mayavi", "scienceplots", "bokeh", "IPython")
 # The one viewer that also computes, and can do so without a screen.
 COMPUTES = "opsvis"
 # For `from opsvis import *`.
@@ -61,6 +61,10 @@ class Viewers:
     def exec_module(self, module: ModuleType) -> None:
         pass
 
+    def notebook_names(self) -> dict[str, Any]:
+        """What a notebook finds without an import."""
+        return dict.fromkeys(("display", "get_ipython"), Undrawn("IPython", self))
+
     @contextmanager
     def installed(self) -> Iterator[None]:
         """Within a workspace, so that a module of the user's own comes first."""
@@ -96,6 +100,8 @@ class _StandIn(ModuleType):
         super().__init__(name)
         self.__all__ = _STAR.split()
         self.fib_sec_list_to_cmds = _build_section
+        if name == "IPython":  # matplotlib asks it whether there is a shell
+            self.version_info, self.get_ipython = (9, 0, 0), lambda: None
         self._result = Undrawn(name.partition(".")[0], viewers)
 
     def __getattr__(self, name: str) -> Any:

@@ -27,5 +27,8 @@ def in_threads(work: Callable[[int], Outcome], items: Iterable[int], heavy: bool
     if not heavy:
         return [work(item) for item in items]
     # Matrix products that each started threads of their own would only hinder each other.
-    with _libraries().limit(limits=1), ThreadPoolExecutor(min(MOST_THREADS, usable_cores())) as pool:
+    with (
+        _libraries().limit(limits=1),
+        ThreadPoolExecutor(min(MOST_THREADS, usable_cores())) as pool,
+    ):
         return list(pool.map(work, items))

@@ -99,6 +99,7 @@ class ScriptStop(Row):
     line: int
     stopped_at: str
     left_out: list[str]
+    cell: int = ABSENT
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,8 +121,9 @@ class ModelFacts(Section):
         found = {"Total mass, by dof": by_key(self.mass)}
         if not (script := self.script):
             return found
+        file = f"{script.file}, cell {script.cell}" if script.cell else script.file
         return {
-            "Script stopped": f"{script.file}, line {script.line}, {_STOPS[script.stopped_at]}",
+            "Script stopped": f"{file}, line {script.line}, {_STOPS[script.stopped_at]}",
             "Left out": "; ".join(script.left_out) or "nothing",
             **found,
             "Static load, by dof": by_key(self.static_load),

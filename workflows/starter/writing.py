@@ -6,6 +6,7 @@ import json
 import os
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -75,7 +76,7 @@ def write_starter(
     Parameters
     ----------
     model : path
-        The OpenSeesPy script.
+        The OpenSeesPy script, Tcl script or notebook.
     out : path, optional
         The study to write, which must not exist. By default, study.toml beside the model.
     model_units : str, optional
@@ -141,7 +142,9 @@ def _fields(survey: Mapping[str, Any], dof: int, model: Path, path: Path) -> dic
         f"{json.dumps(name)} = {value:.6g}" if not name.isascii() else f"{name} = {value:.6g}"
         for name, value in list(survey["parameters"].items())[:4]
     )
-    file = Path(os.path.relpath(model.absolute(), path.absolute().parent))
+    file = model.absolute()
+    with suppress(ValueError):  # no path leads from one of Windows's drives to another
+        file = Path(os.path.relpath(file, path.absolute().parent))
     return {
         "periods": ", ".join(f"{period:.3g}" for period in survey["periods"][:3]),
         "mass": survey["mass"][str(dof)],

@@ -11,6 +11,7 @@ import io
 import os
 import shutil
 import sqlite3
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,9 +23,12 @@ from filelock import FileLock, Timeout
 from ... import __version__
 from ..errors import AnalysisError, FatalError, StudyError
 from ..results import Result
+from .faults import cause, remedy
 from .records import to_bytes, write_group
 from .store import FORMAT, FORMAT_VERSION, PATH_KEYS, STORE_NAME, Store
 
+# Windows cannot replace a file that is open, as it is for a moment in a virus scanner.
+HELD_TRIES, HELD_SECONDS = 10, 0.2
 DESCRIPTION = (
     "Written by upcross. /runs/N holds the summary, arrays and inputs of each finished run, and "
     "/latest links to the last. /analyses/KEY holds each analysis under a hash of what determines "
@@ -40,10 +44,18 @@ def replacing(path: Path) -> Iterator[Path]:
         yield draft
         with open(draft, "rb+") as file:
             os.fsync(file.fileno())
-        os.replace(draft, path)
+        _replace(draft, path)
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _replace(draft: Path, path: Path) -> None:
+    for _ in range(HELD_TRIES):
+        with suppress(PermissionError):
+            return os.replace(draft, path)
+        time.sleep(HELD_SECONDS)
+    os.replace(draft, path)
 
 
 class _Draft(io.FileIO):
@@ -144,8 +156,8 @@ class StoreWriter(Store):
             yield
         except (OSError, sqlite3.OperationalError) as error:
             raise FatalError(
-                f"cannot write to {self.path.parent}: {getattr(error, 'strerror', None) or error}. "
-                "All that was recorded is safe; make room on the disk and run again to resume"
+                f"cannot write to {self.path}: {cause(error)}. "
+                f"All that was recorded is safe; {remedy(error)} and run again to resume"
             ) from None
 
 
@@ -170,5 +182,7 @@ def write_file(path: Path, content: str | bytes) -> str:
         with replacing(path) as draft:
             draft.write_bytes(content.encode() if isinstance(content, str) else content)
     except OSError as error:
-        raise AnalysisError(f"cannot write {path}: {error.strerror}") from None
+        raise AnalysisError(
+            f"cannot write {path}: {cause(error)}; {remedy(error)} and run again"
+        ) from None
     return str(path.absolute())

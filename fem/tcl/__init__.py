@@ -1,0 +1,1 @@
+"""Tcl scripts, run by a real Tcl interpreter whose OpenSees commands are OpenSeesPy's."""
