@@ -32,7 +32,7 @@ def excitations(longer: float, dt: float) -> dict[str, dict[str, Any]]:
         },
         "rezaeian": {
             "filter": "rezaeian",
-            "arias": 3.0 * longer,
+            "arias": 4.0 * longer,
             "omega": 30.0,
             "zeta": 0.25,
             "g": G,

@@ -48,7 +48,8 @@ PUBLIC = {
     ),
     "workflows": (
         "AnalysisError Fit Result Store StudyError check copy_example examples export "
-        "export_motions fit load load_study plots read_record run write_report write_starter "
+        "export_motions fit load load_study plots read_record run status "
+        "write_report write_starter "
     ),
     "workflows.plots": (
         "beta beta_sensitivity component_sensitivity correlation design_motion design_response "

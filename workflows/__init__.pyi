@@ -14,5 +14,6 @@ from .inputs.records import read_record as read_record
 from .report.page import write_report as write_report
 from .results import Result as Result
 from .starter import write_starter as write_starter
+from .storage.status import status as status
 from .storage.store import Store as Store
 from .storage.store import load as load

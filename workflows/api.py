@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -124,14 +125,18 @@ def run(
 
         vet(study)
         store = stack.enter_context(StoreWriter(folder))
-        session = Session(folder, Runner(pool, store, study.timeout, shown))
+        runner = stack.enter_context(closing(Runner(pool, store, study.timeout, shown)))
+        session = Session(folder, runner)
+        store.claim.news = partial(_news, study, runner)
         try:
-            with reported():
+            with reported(), closing(runner):
                 found = solve(study, session)
-        except (StudyError, AnalysisError):
+        except (StudyError, AnalysisError) as error:
             with suppress(AnalysisError):
                 store.commit()
+            store.claim.release("failed", error=str(error))
             raise
+        pool.close()  # batch jobs cost for as long as they are held
         found += _account_of_run(study, session, time.perf_counter() - began)
         if reporter is not None:
             reporter.begin(result_of(found))
@@ -139,7 +144,13 @@ def run(
         found += replace(found[Run], store=str(store.path.absolute()))
         if reporter is not None:
             found += replace(found[Run], report=reporter.write(folder / "report.html"))
+        store.claim.release("finished")
     return result_of(found)
+
+
+def _news(study: Study, runner: Runner) -> dict[str, Any]:
+    counts = {"fe_runs": runner.runs + runner.reused, "workers": runner.pool.workers}
+    return {"title": study.title or study.path.name, **runner.progress.news(), **counts}
 
 
 def check(study: StudyLike) -> dict[str, Any]:
@@ -191,4 +202,4 @@ def _account_of_run(study: Study, session: Session, seconds: float) -> Findings:
             **{name: version(name) for name in ("openseespy", "numpy", "scipy", "numba", "h5py")},
         },
     }
-    return Findings((account,), _input_warnings(study), inputs=inputs)
+    return Findings((account,), (*_input_warnings(study), *session.runner.warnings), inputs=inputs)

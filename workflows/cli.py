@@ -65,6 +65,7 @@ def _parser() -> argparse.ArgumentParser:
         "--workers", type=int, metavar="N", help="at most N local workers (default: one a core)"
     )
     run.add_argument("--scheduler", metavar="ADDRESS", help="a dask scheduler's address or file")
+    command(_status, "show how far a running or stopped study has come", "store", json=True)
     command(_report, "write the report again from a store", "store").add_argument(
         "--out", metavar="FILE"
     )
@@ -150,6 +151,13 @@ def _init(options: argparse.Namespace) -> None:
         print(remark)
     first = "" if starter.ready else "choose the responses, then "
     print(f"Next: {first}upcross run {_quoted(starter.path)}")
+
+
+def _status(options: argparse.Namespace) -> None:
+    from .storage.status import status, status_text
+
+    found = status(options.store)
+    print(json.dumps(found) if options.json else status_text(found))
 
 
 def _report(options: argparse.Namespace) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from dataclasses import replace
@@ -17,6 +17,7 @@ from .study import Study
 
 PROBED_CASES = 50  # one valid study among so many shows that the swept keys are right
 MOST_THREADS = 256  # however large the cluster, since each holds a case in memory
+COMING_WORKERS = 32  # that are allowed for on a cluster whose workers may still be queued
 # Cases that differ only in these tables can share their analyses.
 _SAME_MODEL = ("excitation", "response", "analysis")
 
@@ -52,15 +53,22 @@ def run_sweep(
     study: Study,
     session: Session,
     solve: Callable[[Study, Session], Findings],
-    check: Callable[[Study, Session], object],
+    check: Callable[[Study, Session], Mapping[str, Any]],
 ) -> Findings:
     cases = cases_of(study)
     outcomes: list[dict[str, Any]] = [{} for _ in cases]
     errors: list[Exception] = []
     lock, finished = threading.Lock(), [0]
     # This shows how long the script normally takes, so that a case that hangs is known soon.
-    with suppress(StudyError, AnalysisError), reported():
-        check(study.with_values({}, without=("sweep",)), session)
+    facts: Mapping[str, Any] = {}
+    try:
+        with reported():
+            facts = check(study.with_values({}, without=("sweep",)), session)
+    except (StudyError, AnalysisError) as error:
+        if isinstance(error, FatalError):
+            raise
+    # The cases of a model that may yield have runs of their own, and need not wait for each other.
+    groups = _groups(cases) if facts.get("elastic", True) else [[i] for i in range(len(cases))]
 
     def work(group: list[int]) -> None:
         own = replace(session, case=True, elastic_verdicts={})
@@ -82,10 +90,11 @@ def run_sweep(
 
     session.tick(f"{len(cases):,} cases", 0.0)
     # Threads keep the workers fed while results are computed here.
-    count = min(2 * session.runner.pool.size, MOST_THREADS)
+    pool = session.runner.pool
+    count = min(2 * max(pool.size, COMING_WORKERS * pool.is_remote), MOST_THREADS)
     with ThreadPoolExecutor(count, "upcross-case") as threads:
         try:
-            for future in as_completed([threads.submit(work, group) for group in _groups(cases)]):
+            for future in as_completed([threads.submit(work, group) for group in groups]):
                 future.result()
         except BaseException:
             session.runner.stop()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import pickle
 import shutil
+import socket
 import sys
 import tempfile
 import time
@@ -17,7 +18,7 @@ from ..opensees import commands
 from ..progress import reporting
 from ..script import Script
 from ..snapshot import die_with_parent
-from .sandbox import Outcome, Request
+from .sandbox import MACHINE_FAULT, Outcome, Request
 from .workspace import Workspace
 
 
@@ -50,12 +51,13 @@ class Server:
         except ModelError as error:
             outcome.error, self.script = str(error), None
             outcome.refused = isinstance(error, RefusedError)
+            outcome.lost = bool(MACHINE_FAULT.search(outcome.error))
         except Exception as error:
             if os.environ.get("UPCROSS_DEBUG"):
                 traceback.print_exc()
             where = traceback.extract_tb(error.__traceback__)[-1].line
             outcome.error = f"{request.source.script}: the analysis failed at `{where}`: {error!r}"
-            self.script = None
+            outcome.lost, self.script = isinstance(error, MemoryError | OSError), None
         outcome.seconds = time.perf_counter() - began
         self._send(outcome)
 
@@ -70,6 +72,20 @@ class Server:
         self.replies.flush()
 
 
+def close_ports() -> None:
+    """The MPI inside OpenSeesPy's Linux wheel listens on every interface, and none of its settings
+    stops that. One process has no use for it, so a socket that leads nowhere takes its place."""
+    with suppress(OSError):
+        for number in map(int, os.listdir("/proc/self/fd")):
+            with (
+                suppress(OSError),
+                socket.fromfd(number, socket.AF_INET, socket.SOCK_STREAM) as own,
+            ):
+                if own.getsockopt(socket.SOL_SOCKET, socket.SO_ACCEPTCONN):
+                    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as idle:
+                        os.dup2(idle.fileno(), number, inheritable=False)
+
+
 def main(scratch: str) -> None:
     die_with_parent()
     # OpenSees writes to the C streams, so the messages move to descriptors of their own.
@@ -80,6 +96,7 @@ def main(scratch: str) -> None:
     sys.dont_write_bytecode = True
     with suppress(ModelError):  # loads while the parent prepares; a job will report a failure
         commands()
+    close_ports()
     server = Server(scratch, replies)
     with suppress(EOFError, BrokenPipeError):
         while True:

@@ -26,6 +26,17 @@ from .source import Manifest, ModelSource
 MAX_JOBS = 400  # then the process is replaced, in case it leaks more than its memory shows
 MEMORY_JOBS = 10  # between two looks at its memory; a small study is over before the first
 MAX_GROWTH = 300_000_000  # OpenSees leaks; past this many bytes the process is replaced
+# What batch systems, users and the kernel's memory killer send, and no model raises.
+FROM_OUTSIDE = [
+    getattr(signal, f"SIG{name}")
+    for name in ("KILL", "TERM", "INT", "HUP", "XCPU", "USR1", "USR2")
+    if hasattr(signal, f"SIG{name}")
+]
+# Among a process's last words.
+MACHINE_FAULT = re.compile(
+    r"bad_alloc|out of memory|MemoryError|Cannot allocate memory|No space left|Disk quota",
+    re.IGNORECASE,
+)
 WINDOWS_FAULTS = {
     0xC0000005: "an access violation",
     0xC00000FD: "a stack overflow",
@@ -58,12 +69,18 @@ class Request:
 
 @dataclass
 class Outcome:
-    """A job's value or its error, and the files on which that depends."""
+    """A job's value or its error, and the files on which that depends. One that was `lost` ended
+    through the machine's fault, which says nothing about the model. `worker` and `solver` say who
+    ran it."""
 
     value: Mapping[str, Any] | None = None
     error: str | None = None
     crashed: bool = False
     refused: bool = False
+    lost: bool = False
+    overdue: bool = False  # the user's own code took longer than was allowed
+    worker: str = ""
+    solver: tuple[Any, ...] = ()
     seen: Manifest = field(default_factory=dict)
     sought: list[str] = field(default_factory=list)
     load_seconds: float = 0.0
@@ -94,7 +111,8 @@ class Sandbox:
                 stdout=subprocess.PIPE,
                 stderr=log,
                 env={
-                    **os.environ,
+                    # Under srun or mpiexec, OpenSees's MPI would take itself for their rank.
+                    **{key: own for key, own in os.environ.items() if not key.startswith("PMI")},
                     **single,
                     "MPLBACKEND": "Agg",
                     "PYTHONIOENCODING": "utf-8:replace",
@@ -136,7 +154,8 @@ class Sandbox:
             self.steps_done = 0
         if outcome.error is not None and not outcome.refused:
             outcome.error += self._last_words()
-        if outcome.crashed or self._worn_out():
+            outcome.lost |= outcome.crashed and bool(MACHINE_FAULT.search(outcome.error))
+        if outcome.crashed or outcome.lost or self._worn_out():
             self.close()
         return outcome
 
@@ -150,13 +169,17 @@ class Sandbox:
                     timeout=limit and max(began + limit - time.monotonic(), 0)
                 )
             except queue.Empty:
+                partial.overdue = not request.timeout
                 partial.error = (
                     f"{name} hung: it was stopped after {limit:.3g} s "
                     "(analysis.timeout sets the time allowed)"
                 )
                 return partial
             if message is None:
-                how = how_it_ended(self._process.wait())
+                how = how_it_ended(code := self._process.wait())
+                if -code in FROM_OUTSIDE:
+                    partial.error, partial.lost = f"{name}: its process was killed ({how})", True
+                    return partial
                 partial.error = f"{name}: OpenSees or the script ended the process ({how})"
                 return partial
             if isinstance(message, int):

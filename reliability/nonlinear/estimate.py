@@ -106,6 +106,11 @@ class Tally:
         checked = self.failures >= self.least_failures and not self.unchecked
         return checked and self.cov <= self.target_cov
 
+    def begin(self, points: np.ndarray, history: bool = False) -> None:
+        """Let a model that has a `begin` start on runs that `run` will ask for."""
+        if len(points) and (begin := getattr(self._simulate, "begin", None)):
+            begin(*self.subject.split(points.astype(float)), history)
+
     def run(self, points: np.ndarray, history: bool = False) -> Peaks:
         self.report(len(points))
         peaks = self._simulate(*self.subject.split(points.astype(float)), history)

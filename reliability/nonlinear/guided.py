@@ -16,6 +16,11 @@ from .subset import subset_cost, subset_simulation
 
 FIRST_ROUND, LAST_ROUND = 40, 20  # runs; with fewer left than the second, no round is begun
 MOST_IN_A_ROUND = 2000
+# A tight target begins with this share of the runs of an ordinary one, up to the second number.
+FIRST_SHARE, WIDEST_FIRST = 1 / 16, 512
+# From so many runs, a round is under way while the next is chosen, and that one's runs take the
+# workers that its slowest leave idle. It depends on the study alone, and so do the results.
+OVERLAPPED = 150
 # Whatever the error seems to be, the guide is checked by this many runs over the squared target,
 # within these bounds, and by a quarter as many failures.
 CHECKING, CHECKING_RUNS = 1.6, (60, 200)
@@ -81,30 +86,56 @@ def guided_sampling(learner: Learner, care: float = 1.0) -> NonlinearEstimate:
     goal, counted, precision, hoped = tally.target_cov**-2, 0, 0.0, np.inf
     least = np.clip(CHECKING * goal, *CHECKING_RUNS)
     tally.least_failures = int(least / 4)
-    while tally.left >= (LAST_ROUND if tally.count else 1):
+    first_round = int(np.clip(FIRST_SHARE * goal, FIRST_ROUND, WIDEST_FIRST))
+    open_round: _Round | None = None
+    while (left := tally.left - (coming := len(open_round or ()))) >= (
+        LAST_ROUND if counted else 1
+    ):
         first = forecast(learner, learner.proposal.first)
         probability = first.pool.mean(first.chances[0])
         by_run, by_root = first.variances(np.array([1 / max(probability, 1e-150)]))
         ratio = care * roots_a_run(learner, by_run, by_root)
         variance = max(by_run + by_root / max(ratio, 1), 1e-3)
-        lacking = goal - min(EXPECTED_ERROR**2 * precision, tally.cov**-2)
+        # The open round is taken to do as well as those that are in.
+        reached = (
+            tally.cov**-2 * counted / (counted - coming)
+            if counted > coming
+            else np.inf
+            if coming
+            else 0
+        )
+        lacking = goal - min(EXPECTED_ERROR**2 * precision, reached)
+        if open_round and (OVERSHOOT * lacking * variance < OVERLAPPED):
+            open_round.finish()
+            open_round = None
+            continue
         if tally.done and lacking <= 0 and counted >= least:
             break
         need = max(OVERSHOOT * lacking * variance, least - counted + np.sqrt(least), LAST_ROUND)
-        by_scatter = counted * (min(tally.cov, 1) ** 2 * goal - 1)
-        tally.need = tally.runs + int(min(max(need, by_scatter), ENDLESS))
+        by_scatter = counted * (goal / max(reached, 1) - 1)
+        made = tally.runs + coming
+        tally.need = made + int(min(max(need, by_scatter), ENDLESS))
         cheaper = subset_cost(tally.probability or probability, tally.target_cov)
-        if counted >= PROBATION and tally.need - tally.runs > cheaper and tally.left > tally.runs:
+        if counted - coming >= PROBATION and tally.need - made > cheaper and left > made:
+            if open_round:
+                open_round.finish()
             return _give_up(tally, "The guide proved poor", rng)
-        size = min(
-            tally.need - tally.runs, max(counted * 2, FIRST_ROUND), MOST_IN_A_ROUND, tally.left
-        )
+        size = min(tally.need - made, max(counted * 2, first_round), MOST_IN_A_ROUND, left)
         # A run never weighs less than an earlier one, which was made knowing less of the model.
         hoped = min(hoped, variance)
-        counted += _round(learner, size, size * max(ratio, 1), size / hoped)
-        precision += size / variance
-        learner.review()
+        new = _Round(learner, size, size * max(ratio, 1), size / hoped, left)
+        counted, precision = counted + len(new), precision + size / variance
+        stays_open = min(len(new), tally.need - made - size) >= OVERLAPPED
+        if open_round or stays_open:
+            tally.begin(new.points, new.keep)
+        if open_round:
+            open_round.finish()
+        open_round = new if stays_open else None
+        if not stays_open:
+            new.finish()
     else:
+        if open_round:
+            open_round.finish()
         tally.unchecked = counted < least
     tally.notes += surprise_notes(learner, "probability", 'the method "subset"')
     guidance = Guidance(learner.proposal.guide.name, *learner.compared())
@@ -121,17 +152,27 @@ def surprise_notes(learner: Learner, estimate: str, check: str) -> tuple[str, ..
     return (note,) * bool(count)
 
 
-def _round(learner: Learner, size: int, roots: float, weight: float) -> int:
+class _Round:
     """Its `weight` is fixed before it is run, so it counts without bias even if it then teaches."""
-    tally, pools = learner.tally, learner.proposal.pools(roots)
-    forecasts = (forecast(learner, pool) for pool in pools)
-    choice = Choice(forecasts, size, roots, tally.left, learner.rng)
-    found = np.zeros((0, tally.columns))
-    if len(choice.points):
-        found = outcomes(learner.run(choice.points, keep=learner.learning))
-    corrected = choice.corrected(found[:, :1])[:, 0]
-    tally.add(choice.by_root(found), int(found[:, 0].sum()), corrected, weight / choice.count)
-    return len(choice.points)
+
+    def __init__(self, learner: Learner, size: int, roots: float, weight: float, most: int) -> None:
+        forecasts = (forecast(learner, pool) for pool in learner.proposal.pools(roots))
+        self._learner, self._weight = learner, weight
+        self._choice = Choice(forecasts, size, roots, most, learner.rng)
+        self.points, self.keep = self._choice.points, learner.learning
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def finish(self) -> None:
+        """Run it, count it, and learn from it."""
+        learner, choice = self._learner, self._choice
+        found = np.zeros((0, learner.tally.columns))
+        if len(self):
+            found = outcomes(learner.run(self.points, self.keep))
+        corrected, weight = choice.corrected(found[:, :1])[:, 0], self._weight / choice.count
+        learner.tally.add(choice.by_root(found), int(found[:, 0].sum()), corrected, weight)
+        learner.review()
 
 
 def _give_up(tally: Tally, why: str, rng: np.random.Generator) -> NonlinearEstimate:

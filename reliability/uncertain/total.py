@@ -138,11 +138,11 @@ def total_probability(
     exploration: Exploration,
     target_cov: float = 0.01,
     max_runs: int = 2000,
-    report: Callable[[int, float], None] = lambda runs, cov: None,
+    report: Callable[[int, float, float], None] = lambda runs, value, cov: None,
 ) -> TotalEstimate:
     """Analyse rounds of structures until the error is `target_cov`, or `max_runs` are spent.
 
-    After each round, `report` is given the number analysed and the relative error.
+    After each round, `report` is given the number analysed, the value and its relative error.
     """
     check_target(target_cov)
     estimates: list[float] = []
@@ -167,7 +167,7 @@ def total_probability(
         if value > 0:
             pool_cov = np.linalg.norm(np.divide(pool_errors, value)) / len(estimates)
             cov = float(np.hypot(error / value, pool_cov))
-        report(exploration.analysed, cov)
+        report(exploration.analysed, value, cov)
         reached = cov <= target_cov and len(estimates) >= LEAST_ROUNDS * ROUND
         if reached or exploration.analysed >= max_runs:
             break

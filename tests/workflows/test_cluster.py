@@ -13,7 +13,8 @@ from distributed import Client, LocalCluster
 from studies import COMMAND, OSCILLATOR, ROOT, SHORT, cli, solve, write_study
 
 from upcross.workflows import Store, StudyError, load, load_study
-from upcross.workflows.execution.clusters import batch_options, local_cluster
+from upcross.workflows.execution.batch import batch_options
+from upcross.workflows.execution.clusters import local_cluster
 
 SWEEP = {"model.parameters.k": [50.0 + 5 * step for step in range(8)]}
 SLOW = "import time; time.sleep(0.25)\n" + OSCILLATOR

@@ -1,22 +1,19 @@
-"""Getting a dask client: to a scheduler, on this machine, or through a batch system."""
+"""Getting a dask client: to a scheduler, or on this machine."""
 
 from __future__ import annotations
 
 import logging
 import os
-import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from ..errors import StudyError
 
 if TYPE_CHECKING:
     from distributed import Client
-
-    from ..study.base import Cluster
 
 CONNECT_SECONDS = 10
 # Ctrl-C reaches the workers too. The client stops them, without a traceback from each.
@@ -88,41 +85,3 @@ def _main_hidden() -> Iterator[None]:
         yield
     finally:
         main.update(saved)
-
-
-def batch_options(table: Cluster) -> dict[str, Any]:
-    """Arguments of dask-jobqueue's cluster: one single-threaded worker for each core."""
-    options = table.model_dump(include={"cores", "memory", "walltime", "queue"}, exclude_none=True)
-    if table.account:
-        options["project" if table.type == "lsf" else "account"] = table.account
-    return {**options, "processes": table.cores, **table.options}
-
-
-@contextmanager
-def batch_cluster(table: Cluster) -> Iterator[Client]:
-    from distributed import Client
-
-    try:
-        import dask_jobqueue
-    except ImportError:
-        raise StudyError("[cluster] needs dask-jobqueue: pip install dask-jobqueue") from None
-    kind = getattr(dask_jobqueue, f"{table.type.upper()}Cluster")
-    if not shutil.which(command := kind.job_cls.submit_command):
-        raise StudyError(
-            f"cluster.type is {table.type!r}, but the command {command} is not installed here"
-        )
-    try:
-        cluster = kind(**batch_options(table))
-    except (TypeError, ValueError, RuntimeError) as error:
-        raise StudyError(f"cluster: {error}") from None
-    try:
-        cluster.scale(jobs=table.jobs)
-        try:
-            cluster.sync(cluster._correct_state)  # a refused job would otherwise leave us waiting
-        except RuntimeError as error:
-            raise StudyError(f"cluster: the batch system refused the job. {error}") from None
-        with Client(cluster, set_as_default=False) as client:
-            yield client
-    finally:
-        with suppress(Exception):
-            cluster.close()

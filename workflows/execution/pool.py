@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import pickle
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING
 
 from ...cores import usable_cores
 from ...fem.isolation.sandbox import Outcome, Request
-from . import clusters, worker
+from . import batch, clusters, worker
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from ..study.base import Cluster
 
 START_SECONDS = 3.0  # about what it takes to start local workers
+REMIND_SECONDS = (2.0, 600.0)  # that there are no workers: at first, and at most
 
 
 class Pool:
@@ -37,10 +39,14 @@ class Pool:
         self._sandbox = self._thread.submit(worker.sandbox).result()
         self._client: Client | None = None
         self._executor: Executor = self._thread
+        self._jobs: batch.Jobs | None = None
+        self._reminded, self._pause = 0.0, REMIND_SECONDS[0]
+        self.solvers: list[worker.Solver] = []  # of the workers that were there at first
         self.backlog = 0
         self._typical = self._queued_seconds = 0.0
         if client is not None or scheduler is not None:
             self._use(client or self._exit.enter_context(clusters.connect(scheduler or "")))
+            self._ask_solvers()
         if workers is not None:
             self._batch = None
 
@@ -52,13 +58,37 @@ class Pool:
     def _use(self, client: Client) -> None:
         self._client, self._executor = client, client.get_executor(pure=False)
         self._remote_workers = 0
-        self.count_workers()
+        self.tend()
 
-    def count_workers(self) -> None:
-        if self._client is not None:
+    def _ask_solvers(self) -> None:
+        assert self._client is not None
+        with suppress(Exception):  # each analysis tells too
+            asked = self._client.run(worker.solver, on_error="ignore")
+            self.solvers = list(dict.fromkeys(map(tuple, asked.values())))
+
+    def tend(self) -> None:
+        """Now and then, while there is work. Raises FatalError if the cluster cannot do it."""
+        if self._jobs is not None:
+            self._jobs.tend()
+        if self._client is None:
+            return
+        with suppress(OSError):  # if the scheduler is gone for good, the analyses say so
             self._remote_workers = sum(self._client.nthreads().values())
-            if not self._remote_workers:
-                self._say("waiting for dask workers")
+        if self._remote_workers:
+            self._pause = REMIND_SECONDS[0]
+        elif time.monotonic() - self._reminded > self._pause:
+            self._say("waiting for dask workers")
+            self._reminded, self._pause = time.monotonic(), min(2 * self._pause, REMIND_SECONDS[1])
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether it is a cluster that may yet grow."""
+        return self._client is not None or self._batch is not None
+
+    @property
+    def workers(self) -> int:
+        """That are there now."""
+        return 1 if self._client is None else self._remote_workers
 
     @property
     def size(self) -> int:
@@ -70,7 +100,7 @@ class Pool:
     @property
     def window(self) -> int:
         """How many to have under way. Locally one, so that the rest can still move to a cluster."""
-        return 1 if self._client is None else 3 * self.size
+        return 1 if self._client is None else 2 * self.size + 2
 
     @property
     def steps_done(self) -> int:
@@ -82,6 +112,8 @@ class Pool:
             self.backlog += count
 
     def finished(self, outcome: Outcome) -> None:
+        if self._jobs is not None:
+            self._jobs.progressed()
         with self._lock:
             # A job that came alone, as an inspection does, says little about those that follow.
             self._typical = outcome.seconds * (self.backlog > 1)
@@ -91,11 +123,22 @@ class Pool:
         with self._lock:
             if self._client is None and self._batch is not None:
                 self._say(f"submitting {self._batch.jobs} {self._batch.type} job(s)")
-                self._use(self._exit.enter_context(clusters.batch_cluster(self._batch)))
+                self._start_jobs(self._batch)
             elif self._client is None and self._cluster_pays():
                 self._say(f"starting {self._local_workers} dask workers")
                 self._use(self._exit.enter_context(clusters.local_cluster(self._local_workers)))
             return self._executor.submit(worker.analyse, pickle.dumps(request))
+
+    def _start_jobs(self, table: Cluster) -> None:
+        from distributed import Client
+
+        self._jobs = self._exit.enter_context(batch.batch_jobs(table, self._say))
+        self._use(self._exit.enter_context(Client(self._jobs.cluster, set_as_default=False)))
+
+    def cancel(self, futures: list[Future[Outcome]]) -> None:
+        for future in futures:
+            with suppress(Exception):  # the cluster may be gone
+                future.cancel()
 
     def _cluster_pays(self) -> bool:
         if self._local_workers == 1 or self.backlog < 2:

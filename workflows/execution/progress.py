@@ -34,13 +34,19 @@ class Progress:
         self._title, self._ticked = "working", False
         self._began = time.monotonic()
         self._span: tuple[float, float] | None = None
+        self._done: float | None = None
+        self.estimate: dict[str, Any] | None = None
+
+    def news(self) -> dict[str, Any]:
+        done = None if self._done is None else min(float(self._done), 1.0)
+        return {"stage": self._title, "done": done, "estimate": self.estimate}
 
     def say(self, message: str) -> None:
         with self._lock:
             self.close()
             self.remark(message)
             self._title, self._ticked, self._began = message, False, time.monotonic()
-            self._span = None
+            self._span = self._done = None
 
     def remark(self, message: str) -> None:
         """A line that leaves the stage as it is."""
@@ -51,7 +57,7 @@ class Progress:
         with self._lock:
             self._span = (done, until) if done is not None and until and until > done else None
             self._title, self._ticked = message, self._ticked or done is not None
-            self._show(done, time.monotonic() - self._began)
+            self._note(done, time.monotonic() - self._began)
 
     def analyses(self, done: float, began: float) -> None:
         """The share that is `done` of some analyses that `began` together. They stand for the
@@ -59,9 +65,13 @@ class Progress:
         with self._lock:
             if self._span:
                 start, end = self._span
-                self._show(start + done * (end - start), time.monotonic() - self._began)
+                self._note(start + done * (end - start), time.monotonic() - self._began)
             elif not self._ticked:
-                self._show(done, time.monotonic() - began)
+                self._note(done, time.monotonic() - began)
+
+    def _note(self, done: float | None, seconds: float) -> None:
+        self._done = done
+        self._show(done, seconds)
 
     def _show(self, done: float | None, seconds: float) -> None:
         pass

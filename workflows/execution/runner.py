@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import hashlib
+import queue
 import threading
 import time
-from collections import deque
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import suppress
+from concurrent.futures import Future
 from dataclasses import dataclass, field, fields, is_dataclass
-from functools import cache
-from importlib.metadata import PackageNotFoundError, version
+from functools import partial
 from types import FunctionType
 from typing import Any, Generic, cast
 
@@ -22,17 +21,17 @@ from ...fem.isolation.sandbox import Outcome, Request
 from ...fem.isolation.source import INSTALLED, LISTING, Manifest, ModelSource
 from ...fem.jobs import Gives, Job
 from ...fem.options import ScriptOptions
-from ..errors import FatalError
+from ..errors import AnalysisError, FatalError
 from ..storage.writer import StoreWriter
+from .dispatch import AGAIN, Dispatcher, Work
 from .pool import Pool
 from .progress import Progress
+from .worker import Solver, solver, solver_name
 
-# Raise this when a change to the fem layer alters what an analysis gives, to retire stored ones.
-ANALYSIS_REVISION = 4
 FIRST_LOAD_SECONDS = 600.0
 LEAST_LOAD_SECONDS = 30.0
 POLL_SECONDS = 0.25  # for the progress bar
-IDLE_SECONDS = 2.0  # without a result, after which the workers are counted again
+MOST_LOSSES = 6  # of one analysis, to the machine, before the run gives up
 NEARLY_DONE = 0.95
 READ_UNSEEN = (".h5", ".hdf5", ".db", ".sqlite", ".parquet", ".nc", ".msh", ".so", ".dll")
 
@@ -78,19 +77,9 @@ def digest(*parts: Any) -> str:
     return hashlib.sha256(repr(spelt(parts)).encode()).hexdigest()[:32]
 
 
-@cache
-def _solver() -> tuple[object, ...]:
-    """openseespy only hands on a platform's package, which has a version of its own."""
-    engines = []
-    for name in ("openseespy", "openseespylinux", "openseespywin", "openseespymac"):
-        with suppress(PackageNotFoundError):
-            engines.append(version(name))
-    return *engines, ANALYSIS_REVISION
-
-
 class Runner:
     """Safe to share between threads. `runs` and `reused` count analyses made now and found
-    stored."""
+    stored, and `warnings` name the workers whose versions are not this machine's."""
 
     def __init__(
         self,
@@ -111,6 +100,19 @@ class Runner:
         self._fingerprints: Manifest = {}
         self._sent: set[tuple[str, str]] = set()
         self._slowest_load: dict[str, float] = {}
+        self._scripts: dict[str, tuple[Any, ...]] = {}
+        self._dispatcher, self._works = Dispatcher(pool, self.stopping), dict[str, Work]()
+        self._losses, self._overdue = Counter[str](), set[str]()
+        self._solvers = [*pool.solvers] or [solver()]
+        self._strangers: dict[Solver, dict[str, None]] = {}
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"Workers on {', '.join(list(hosts)[:5])} have {solver_name(own)}, and this machine "
+            f"has {solver_name(solver())}. Their analyses are used, and stored under their version."
+            for own, hosts in self._strangers.items()
+        ]
 
     def needed_here(self) -> int:
         """The analyses that this thread has asked for since `start_count`."""
@@ -124,6 +126,11 @@ class Runner:
         self.stopping.set()
         self.pool.interrupt()
 
+    def close(self) -> None:
+        """Nothing is stored after this."""
+        self.stop()
+        self._dispatcher.join()
+
     def one(self, task: Task[Gives]) -> Gives:
         return self.map([task])[0]
 
@@ -135,52 +142,89 @@ class Runner:
         """As `map`, but a task that fails does not stop the others."""
         return cast(list[Gives | Failure], self._outputs(tasks, tolerant=True))
 
+    def begin(self, tasks: Sequence[Task]) -> None:
+        """Start them now, for a later `map` or `attempt` to collect."""
+        distinct = {self._key(task): task for task in tasks}
+        with self._lock:
+            self._wanted(
+                {key: own for key, own in distinct.items() if not self._record_of(own, key)}
+            )
+
+    def _wanted(self, tasks: Mapping[str, Task]) -> dict[str, Work]:
+        """Two threads that want the same analysis share it."""
+        found, new = {}, []
+        with self._lock:
+            for key, task in tasks.items():
+                if key not in self._works or not self._works[key].wants:
+                    self._works[key] = Work(
+                        partial(self._request, task), partial(self._finish, key, task)
+                    )
+                    new.append(self._works[key])
+                found[key] = self._works[key]
+                found[key].wants += 1
+        self._dispatcher.add(new)
+        return found
+
     def _outputs(self, tasks: Sequence[Task], tolerant: bool) -> Sequence[Value | Failure | None]:
+        if self.stopping.is_set():
+            raise KeyboardInterrupt
         keys = [self._key(task) for task in tasks]
         vars(self._asked).update((key, task.job.runs) for key, task in zip(keys, tasks))
-        distinct = dict(zip(keys, tasks)).items()
-        values: dict[str, Value | Failure | None] = {
-            key: self._stored(key, task) for key, task in distinct
-        }
-        queue = deque((key, task) for key, task in distinct if values[key] is None)
-        running: dict[Future[Outcome], tuple[str, Task, ModelSource]] = {}
-        left = count = len(queue)
-        began = looked = time.monotonic()
-        self.pool.expect(left)
+        distinct = dict(zip(keys, tasks))
+        with self._lock:  # so that none finishes between the look and the wish
+            values: dict[str, Any] = {
+                key: self._stored(key, task) for key, task in distinct.items()
+            }
+            works = self._wanted(
+                {key: task for key, task in distinct.items() if values[key] is None}
+            )
+        ended: queue.SimpleQueue[str] = queue.SimpleQueue()
+        for key, work in works.items():
+            work.value.add_done_callback(lambda _, key=key: ended.put(key))  # type: ignore[misc]
+        began, left = time.monotonic(), len(works)
         try:
             while left:
                 if self.stopping.is_set():
                     raise KeyboardInterrupt
-                while queue and len(running) < self.pool.window:
-                    key, task = queue.popleft()
-                    request = self._request(task)
-                    running[self.pool.submit(request)] = key, task, request.source
-                done, _ = wait(running, timeout=POLL_SECONDS, return_when=FIRST_COMPLETED)
-                if done or time.monotonic() - looked > IDLE_SECONDS:
-                    looked = time.monotonic()
-                    if not done:
-                        self.pool.count_workers()
-                part = len(done) or self._share_done(next(iter(running.values()))[1].job)
-                self.progress.analyses((count - left + part) / count, began)
-                for future in () if self.stopping.is_set() else done:
-                    key, task, sent = running.pop(future)
-                    outcome = _outcome(future)
-                    if self._needs_more_files(task.file, sent, outcome):
-                        queue.appendleft((key, task))
-                        continue
-                    if outcome.error is None:
-                        values[key] = self._record(key, task, outcome)
-                    elif tolerant:
-                        values[key] = Failure(_message(task, outcome.error))
-                    else:
-                        raise ModelError(_message(task, outcome.error))
-                    left -= 1
-                    self.pool.expect(-1)
+                try:
+                    key = ended.get(timeout=POLL_SECONDS)
+                except queue.Empty:
+                    part = self._share_done(distinct[next(iter(works))].job)
+                else:
+                    values[key], left, part = works[key].value.result(), left - 1, 0
+                    if isinstance(values[key], AnalysisError):
+                        raise values[key]
+                    if isinstance(values[key], Failure) and not tolerant:
+                        raise ModelError(values[key].message)
+                self.progress.analyses((len(works) - left + part) / len(works), began)
         finally:
-            self.pool.expect(-left)
-            for future in running:
-                future.cancel()
+            with self._lock:
+                for key, work in works.items():
+                    work.wants -= 1
+                    if (work.value.done() or not work.wants) and self._works.get(key) is work:
+                        del self._works[key]
         return [values[key] for key in keys]
+
+    def _finish(self, key: str, task: Task, sent: Request, future: Future[Outcome]) -> Any:
+        """The task's value, its `Failure`, or the error that ends whatever wants it."""
+        outcome = _outcome(future)
+        if outcome.lost:
+            self._losses[key] += 1
+            return AGAIN if self._losses[key] < MOST_LOSSES else _lost_for_good(task, outcome)
+        if self._needs_more_files(task.file, sent.source, outcome):
+            return AGAIN
+        # A script that has been quick before may have met a busy machine.
+        if outcome.overdue and task.file in self._slowest_load and key not in self._overdue:
+            self._overdue.add(key)
+            return AGAIN
+        if outcome.error is not None:
+            self.pool.finished(outcome)
+            return Failure(_message(task, outcome.error))
+        with self._lock:
+            value = self._record(key, task, outcome)
+            if self.store is not None:
+                self._works.pop(key, None)
+        return value
 
     def _share_done(self, job: Job) -> float:
         """Of the job that is running here. Its length is a guess, so it is never quite done."""
@@ -193,12 +237,18 @@ class Runner:
                 self.files_read[file] = {source.script}
             return self.sources[file]
 
-    def _key(self, task: Task) -> str:
-        source = self._source(task.file)
-        # Reads by compiled libraries cannot be seen, so their kinds of file always count as read.
-        unseen = {name: source.files[name] for name in source.files if name.endswith(READ_UNSEEN)}
-        script = source.script, source.files[source.script]
-        return digest(_solver(), script, unseen, task.parameters, task.options, task.job)
+    def _key(self, task: Task, by: Solver | None = None) -> str:
+        """Under which it is stored, if run `by` that solver. The default is the one expected."""
+        if task.file not in self._scripts:
+            source = self._source(task.file)
+            hashed = {
+                name: hashlib.sha256(data or b"").hexdigest() for name, data in source.files.items()
+            }
+            # Reads by compiled libraries cannot be seen, so their kinds of file count as read.
+            unseen = {name: own for name, own in hashed.items() if name.endswith(READ_UNSEEN)}
+            self._scripts[task.file] = (source.script, hashed[source.script]), unseen
+        by = self._solvers[0] if by is None else by
+        return digest(by, *self._scripts[task.file], task.parameters, task.options, task.job)
 
     def _fingerprint(self, source: ModelSource, name: str) -> str | None:
         with self._lock:
@@ -214,9 +264,17 @@ class Runner:
             if seen != INSTALLED and self._fingerprint(source, name) != seen
         ]
 
+    def _record_of(self, task: Task, key: str | None = None) -> Value | None:
+        """By any solver that the workers are known to have."""
+        for place, own in enumerate(self._solvers if self.store else ()):
+            assert self.store is not None
+            record = self.store.get(key if key and not place else self._key(task, own))
+            if record is not None and not self._changed(self._source(task.file), record["files"]):
+                return record
+        return None
+
     def _stored(self, key: str, task: Task) -> Value | None:
-        record = self.store.get(key) if self.store else None
-        if record is None or self._changed(self._source(task.file), record["files"]):
+        if (record := self._record_of(task, key)) is None:
             return None
         with self._lock:
             self.files_read[task.file].update(record["files"])
@@ -250,6 +308,9 @@ class Runner:
 
     def _record(self, key: str, task: Task, outcome: Outcome) -> Value:
         value = {**(outcome.value or {}), "seconds": outcome.seconds}
+        if outcome.solver != solver():
+            self._strangers.setdefault(outcome.solver, {})[outcome.worker or "a host"] = None
+        self._solvers += [outcome.solver] * (outcome.solver not in self._solvers)
         if self.store is not None:
             source = self._source(task.file)
             files = {
@@ -257,7 +318,7 @@ class Runner:
                 for name, seen in outcome.seen.items()
             }
             self.store.put(
-                key,
+                key if outcome.solver == self._solvers[0] else self._key(task, outcome.solver),
                 {
                     "job": type(task.job).__name__,
                     "parameters": {name: repr(given) for name, given in task.parameters.items()},
@@ -300,14 +361,21 @@ def _message(task: Task, error: str) -> str:
     return head + f" [with {given:.300}]" * bool(given) + newline + rest
 
 
+def _lost_for_good(task: Task, outcome: Outcome) -> AnalysisError:
+    return AnalysisError(
+        f"an analysis was lost {MOST_LOSSES} times through the machine's fault, and is not counted "
+        "as a failure of the structure. It may need more memory, scratch space or walltime. "
+        f"Finished analyses are stored: run again to resume. "
+        f"The last time, {_message(task, outcome.error or '')}"
+    )
+
+
 def _outcome(future: Future[Outcome]) -> Outcome:
     try:
         return future.result()
     except Exception as error:
         if type(error).__name__ == "KilledWorker":
-            return Outcome(
-                error="several dask workers in turn died during this analysis", crashed=True
-            )
+            return Outcome(error="several dask workers in turn died with it", lost=True)
         raise FatalError(
             f"the dask cluster could not run an analysis ({error!r}). "
             "Its workers need this version of upcross. "

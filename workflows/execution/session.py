@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
@@ -37,6 +38,11 @@ class Session:
         if not self.case:
             self.runner.progress.say(message)
 
+    def estimate(self, name: str, value: float, cov: float) -> None:
+        """So far, for `status`: the "probability" or the "annual_rate"."""
+        if not self.case and value > 0 and math.isfinite(cov):
+            self.runner.progress.estimate = {name: value, "cov": cov, "final": False}
+
     def tick(self, message: str, done: float | None = None, until: float | None = None) -> None:
         """News that may be dropped, as `Progress.tick` takes it."""
         if self.runner.stopping.is_set():
@@ -48,5 +54,9 @@ class Session:
 @contextmanager
 def inspection_session(timeout: float | None = None) -> Iterator[Session]:
     """A session that stays in one local process and stores nothing."""
-    with closing(Pool(lambda message: None, workers=1)) as pool, reported():
-        yield Session(Path(), Runner(pool, None, timeout))
+    with (
+        closing(Pool(lambda message: None, workers=1)) as pool,
+        closing(Runner(pool, None, timeout)) as runner,
+        reported(),
+    ):
+        yield Session(Path(), runner)

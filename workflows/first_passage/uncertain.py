@@ -119,15 +119,13 @@ class UncertainStructure:
         if sensitivity and sensitivity.given("target_cov"):  # the gradient inherits this error
             cov = min(cov, sensitivity.target_cov)
         most = analysis.max_runs or MOST_STRUCTURES
-        return total_probability(
-            self.exploration,
-            cov,
-            most,
-            lambda runs, error: self.session.tick(
-                f"{runs} structures analysed, relative error {error:.1%}",
-                share_done(error, cov, runs / most),
-            ),
-        )
+
+        def report(runs: int, value: float, error: float) -> None:
+            self.session.estimate("probability", value, error)
+            message = f"{runs} structures analysed, relative error {error:.1%}"
+            self.session.tick(message, share_done(error, cov, runs / most))
+
+        return total_probability(self.exploration, cov, most, report)
 
     def sobol(self, indices: SobolIndices) -> Findings:
         table = SobolTable.of([*self.study.variables, "excitation"], indices)

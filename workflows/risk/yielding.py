@@ -57,13 +57,17 @@ class ScaledModel(YieldingModel):
         """Unweighted runs to their ends, at the levels that the study asks for."""
         hazard, found, stopped = hazard_of(self.study), dict[float, tuple](), 0
         subject, count = super().subject(), hazard.demand_samples
+        watched, samples = not self.study.peaks_only, {}
         for level in hazard.demand_levels or ():
-            self.session.say(f"running {count} plain samples at {level:g} g")
-            rng = np.random.default_rng([self.study.analysis.seed, 17, len(found)])
+            rng = np.random.default_rng([self.study.analysis.seed, 17, len(samples)])
             variables, others = subject.split(rng.standard_normal((count, subject.dimension)))
             variables *= (level / self._measure(variables))[:, None, None]
             loads = self.loads(studies := self.studies(others), variables)
-            value = self.analyse(studies, loads, False, watched=not self.study.peaks_only)
+            samples[level] = studies, loads  # all the levels' runs then share the workers
+            self.session.runner.begin(self._tasks(studies, loads, False, False, watched))
+        for level, (studies, loads) in samples.items():
+            self.session.say(f"running {count} plain samples at {level:g} g")
+            value = self.analyse(studies, loads, False, watched=watched)
             found[level] = (
                 value["extremes"],
                 np.abs(loads).max(axis=2) * self.study.excitation.scales,

@@ -5,11 +5,15 @@ from __future__ import annotations
 
 import io
 import json
+import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import h5py
 import numpy as np
+
+NPY_LEAD = 10  # bytes of NumPy's format before its header: a mark, a version and a length
 
 
 def write_group(group: h5py.Group, record: Mapping[str, Any]) -> None:
@@ -57,14 +61,25 @@ def to_bytes(record: Mapping[str, Any]) -> bytes:
     return json.dumps(record, default=place).encode() + b"\n" + arrays.getvalue()
 
 
+@lru_cache(maxsize=1024)
+def _npy_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """Reading it takes most of `np.load`'s time, and most arrays have the same few."""
+    return np.lib.format.read_array_header_1_0(io.BytesIO(header[NPY_LEAD - 2 :]))
+
+
 def from_bytes(data: bytes) -> dict[str, Any]:
     text, _, rest = data.partition(b"\n")
-    arrays = io.BytesIO(rest)
 
     def restore(table: dict[str, Any]) -> Any:
-        if "__array__" not in table:
+        if (start := table.get("__array__")) is None:
             return table
-        arrays.seek(table["__array__"])
-        return np.load(arrays, allow_pickle=False)
+        first = (
+            start
+            + NPY_LEAD
+            + int.from_bytes(rest[start + NPY_LEAD - 2 : start + NPY_LEAD], "little")
+        )
+        shape, fortran, kind = _npy_header(rest[start:first])
+        values = np.frombuffer(rest, kind, math.prod(shape), first)
+        return values.reshape(shape, order="F" if fortran else "C").copy("K")
 
     return json.loads(text, object_hook=restore)

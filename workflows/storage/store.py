@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sqlite3
 import threading
 from pathlib import Path
 from typing import Any, Self
@@ -12,6 +11,9 @@ import h5py
 
 from ..errors import StudyError
 from ..results import Result
+from .faults import cause
+from .journal import Journal
+from .packs import Packs
 from .records import from_bytes, read_group
 
 FORMAT = "upcross-store"
@@ -36,17 +38,35 @@ class Store:
         self.path = Path(path) / STORE_NAME if Path(path).is_dir() else Path(path)
         self.journal_path = self.path.with_suffix(".journal")
         self._lock = threading.RLock()
-        self._journal: sqlite3.Connection | None = None
-        self._file = self._open()
-        if self.journal_path.exists():
-            self._connect()
+        try:
+            # The journal first: a run that ends now puts it into the store, and then removes it.
+            self._journal = Journal(self.journal_path)
+        except OSError as error:
+            raise StudyError(f"cannot read {self.journal_path}: {cause(error)}") from None
+        try:
+            self._open()
+        except BaseException:
+            self._journal.close()
+            raise
 
-    def _open(self) -> h5py.File:
+    def _open(self) -> None:
         if not self.path.is_file():
             raise StudyError(f"there is no store at {self.path}")
         try:
-            # No lock is needed: the file is only ever replaced whole.
-            file = h5py.File(self.path, "r", locking=False)
+            # Given a name, HDF5 would want locks, and would quarrel with h5py's own opening of it.
+            self._raw = open(self.path, "rb")  # noqa: SIM115
+        except OSError as error:
+            raise StudyError(f"cannot read {self.path}: {cause(error)}") from None
+        try:
+            self._file = self._checked()
+        except BaseException:
+            self._raw.close()
+            raise
+        self._packs, self._groups = Packs(self._file), self._file["analyses"]
+
+    def _checked(self) -> h5py.File:
+        try:
+            file = h5py.File(self._raw, "r")
         except OSError as error:
             raise StudyError(
                 f"{self.path} is not a readable HDF5 file ({error}); it was left as it is"
@@ -63,27 +83,6 @@ class Store:
             f"one reads up to version {FORMAT_VERSION}: upgrade it, or choose another folder"
         )
 
-    def _connect(self) -> sqlite3.Connection:
-        if self._journal is None:
-            journal = sqlite3.connect(
-                self.journal_path, timeout=60, check_same_thread=False, isolation_level=None
-            )
-            try:
-                journal.execute("PRAGMA journal_mode = TRUNCATE")
-                journal.execute(
-                    "CREATE TABLE IF NOT EXISTS records (key TEXT PRIMARY KEY, data BLOB)"
-                )
-            except sqlite3.OperationalError:
-                journal.close()
-                raise
-            except sqlite3.DatabaseError as error:
-                journal.close()
-                raise StudyError(
-                    f"{self.journal_path} is damaged ({error}); move it away to go on"
-                ) from None
-            self._journal = journal
-        return self._journal
-
     def __enter__(self) -> Self:
         return self
 
@@ -93,10 +92,12 @@ class Store:
     def close(self) -> None:
         """Release the files."""
         with self._lock:
-            self._file.close()
-            if self._journal is not None:
-                self._journal.close()
-                self._journal = None
+            self._close_file()
+            self._journal.close()
+
+    def _close_file(self) -> None:
+        self._file.close()
+        self._raw.close()
 
     @property
     def runs(self) -> list[int]:
@@ -126,17 +127,14 @@ class Store:
         paths = {key: str(here.parent / summary[key]) for key in PATH_KEYS if key in summary}
         return Result({**summary, **paths, "store": str(here)}, arrays, inputs)
 
+    def summary(self) -> dict[str, Any]:
+        """The latest result's JSON, without its arrays."""
+        return read_group(self._file["runs"][str(self.runs[-1])]["summary"])
+
     def analyses(self) -> list[str]:
         """The key of every recorded analysis and iteration."""
-        return sorted({*self._file["analyses"], *self._journal_keys()})
-
-    def _journal_keys(self) -> list[str]:
         with self._lock:
-            return (
-                [key for (key,) in self._journal.execute("SELECT key FROM records")]
-                if self._journal
-                else []
-            )
+            return sorted({*self._groups, *self._packs, *self._journal})
 
     def get(self, key: str) -> dict[str, Any] | None:
         """The record of an analysis or iteration, or None if there is none.
@@ -147,14 +145,13 @@ class Store:
             One of `analyses()`.
         """
         with self._lock:
-            if self._journal is not None:
-                row = self._journal.execute(
-                    "SELECT data FROM records WHERE key = ?", (key,)
-                ).fetchone()
-                if row is not None:
-                    return from_bytes(row[0])
-            group = self._file.get(f"analyses/{key}")
-            return None if group is None else read_group(group)
+            if (data := self._journal.get(key)) is None and self._is_group(key):
+                return read_group(self._groups[key])
+            data = data or self._packs.get(key)
+        return None if data is None else from_bytes(data)
+
+    def _is_group(self, key: str) -> bool:
+        return self._groups.id.links.exists(key.encode()) if key and "/" not in key else False
 
 
 def load(path: str | os.PathLike[str], run: int | None = None) -> Result:

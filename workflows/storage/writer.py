@@ -1,6 +1,6 @@
 """The one writer of a store.
 
-HDF5 is not safe against a kill while it writes. So each analysis goes to an SQLite journal as it
+HDF5 is not safe against a kill while it writes. So each analysis goes to a journal as it
 finishes, and results.h5 is only ever replaced, in one rename, by a complete new file.
 """
 
@@ -10,7 +10,6 @@ import errno
 import io
 import os
 import shutil
-import sqlite3
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -18,12 +17,14 @@ from pathlib import Path
 from typing import Any
 
 import h5py
-from filelock import FileLock, Timeout
 
 from ... import __version__
 from ..errors import AnalysisError, FatalError, StudyError
 from ..results import Result
+from . import packs
+from .claim import Claim
 from .faults import cause, remedy
+from .journal import Journal
 from .records import to_bytes, write_group
 from .store import FORMAT, FORMAT_VERSION, PATH_KEYS, STORE_NAME, Store
 
@@ -32,7 +33,9 @@ HELD_TRIES, HELD_SECONDS = 10, 0.2
 DESCRIPTION = (
     "Written by upcross. /runs/N holds the summary, arrays and inputs of each finished run, and "
     "/latest links to the last. /analyses/KEY holds each analysis under a hash of what determines "
-    "it. In every group, the dataset 'json' holds the values that are not arrays."
+    "it. In every group, the dataset 'json' holds the values that are not arrays. "
+    "/packs/N holds the analyses of a large run: each of its keys has the bytes of records up "
+    "to its entry in ends, which are a line of JSON and then arrays in NumPy's format."
 )
 
 
@@ -80,20 +83,15 @@ class _Draft(io.FileIO):
 
 
 class StoreWriter(Store):
-    """Holds the folder's lock from construction until `close`."""
+    """Holds the folder, by its `claim`, from construction until `close`."""
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / STORE_NAME
-        self._folder_lock = FileLock(folder / ".lock")
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            self._folder_lock.acquire(timeout=0)
-        except Timeout:
-            raise StudyError(
-                f"another run is already using {folder}: wait for it, or choose another --out"
-            ) from None
+            self.claim = Claim(folder)
         except OSError as error:
-            raise StudyError(f"cannot write results to {folder}: {error.strerror}") from None
+            raise StudyError(f"cannot write results to {folder}: {cause(error)}") from None
         try:
             with self._writing():
                 if not self.path.exists():
@@ -104,40 +102,49 @@ class StoreWriter(Store):
                         file.create_group("runs")
                         file.create_group("analyses")
                 super().__init__(self.path)
+            if self._journal.is_old:
+                self.commit()
         except BaseException:
-            self._folder_lock.release()
+            self.claim.release()
             raise
 
     def close(self) -> None:
         super().close()
-        self._folder_lock.release()
+        self.claim.release()
 
     def put(self, key: str, record: Mapping[str, Any]) -> None:
         data = to_bytes(record)
         with self._lock, self._writing():
-            self._connect().execute("INSERT OR REPLACE INTO records VALUES (?, ?)", (key, data))
+            self._journal.add(key, data)
 
     def commit(self, result: Result | None = None) -> None:
         """Fold the journal, and a new run's `result`, into results.h5."""
         with self._lock, self._writing():
-            keys = self._journal_keys()
-            if not keys and result is None:
+            if not len(self._journal) and result is None:
                 return
             try:
                 with replacing(self.path) as draft:
                     shutil.copyfile(self.path, draft)
                     with self._editing(draft, "r+") as file:
-                        for key in keys:
-                            file["analyses"].pop(key, None)
-                            write_group(file["analyses"].create_group(key), self.get(key) or {})
+                        self._fold(file)
                         if result is not None:
                             _add_run(file, max(self.runs, default=0) + 1, result, self.path.parent)
-                    super().close()  # Windows cannot replace a file that is open
+                    self.claim.confirm()
+                    self._close_file()  # Windows cannot replace a file that is open
             finally:
                 if not self._file:
-                    self._file = self._open()
-            for leftover in (self.journal_path, Path(f"{self.journal_path}-journal")):
-                leftover.unlink(missing_ok=True)
+                    self._open()
+            self._journal.remove()
+            self._journal = Journal(self.journal_path)
+
+    def _fold(self, file: h5py.File) -> None:
+        keys, groups = list(self._journal), file["analyses"]
+        for key in filter(self._is_group, keys):
+            del groups[key]
+        if len(keys) >= packs.PACKED_FROM:
+            return packs.write_pack(file, keys, lambda key: self._journal.get(key) or b"")
+        for key in keys:
+            write_group(groups.create_group(key), self.get(key) or {})
 
     @contextmanager
     def _editing(self, draft: Path, mode: str) -> Iterator[h5py.File]:
@@ -154,7 +161,7 @@ class StoreWriter(Store):
     def _writing(self) -> Iterator[None]:
         try:
             yield
-        except (OSError, sqlite3.OperationalError) as error:
+        except OSError as error:
             raise FatalError(
                 f"cannot write to {self.path}: {cause(error)}. "
                 f"All that was recorded is safe; {remedy(error)} and run again to resume"

@@ -22,7 +22,7 @@ class Cluster(Table):
     type: Literal["slurm", "pbs", "lsf"]
     jobs: Count = 1
     cores: Count = 1
-    memory: str = "2GB"
+    memory: str | None = None
     walltime: str = "01:00:00"
     queue: str | None = None
     account: str | None = None

@@ -38,6 +38,8 @@ class Reporter:
         if tally.probability:
             name = "rate" if self._model.study.hazard else "P"
             message += f": {name} = {tally.probability:.2g} ± {tally.cov:.0%}"
+            key = "annual_rate" if self._model.study.hazard else "probability"
+            session.estimate(key, tally.probability, tally.cov)
         if (whole := min(tally.need, tally.max_runs)) and tally.count:
             done = max(tally.runs / whole, share_done(tally.cov, tally.target_cov) * (not coming))
             session.tick(message, min(done, 1), min((tally.runs + coming) / whole, 1))

@@ -110,6 +110,13 @@ class YieldingModel:
         studies = self.studies(others)
         return self.peaks(self.shake(studies, variables, history), studies)
 
+    def begin(self, variables: np.ndarray, others: np.ndarray, history: bool = False) -> None:
+        """Start the runs that a call with these arguments will ask for."""
+        studies = self.studies(others)
+        self.session.runner.begin(
+            self._tasks(studies, self.loads(studies, variables), history, False, True)
+        )
+
     def shake(
         self,
         studies: Sequence[FirstPassageStudy],
@@ -133,15 +140,7 @@ class YieldingModel:
         watched: bool = False,
     ) -> TimeHistories:
         """The joined results of `loads`, all on one study or each on its own."""
-        between = between or self.study.analysis.between_steps
-        # The size of a task depends on the model alone, so that a rerun asks for the same ones.
-        work = loads.shape[2] * self.substeps * len(self.structure.model["elements"])
-        size, tasks = int(np.clip(TASK_WORK / work, 1, TASK_RUNS)), []
-        for study, own in _alike([*studies] * (len(loads) // len(studies))):
-            for start in range(own.start, own.stop, size):
-                part = loads[start : min(start + size, own.stop)]
-                one = self.structure.shake(study, part, self.substeps, history, between)
-                tasks.append(self._watched(one, study) if watched else one)
+        tasks = self._tasks(studies, loads, history, between, watched)
         parts: list[Any] = []
         for one, output in zip(tasks, self.session.runner.attempt(tasks)):
             parts += self._one_by_one(one, output) if isinstance(output, Failure) else [output]
@@ -151,6 +150,25 @@ class YieldingModel:
         for key in ("rescued", "settled", "restless"):
             self.counts[key] += int(np.count_nonzero(joined[key]))
         return cast(TimeHistories, joined)
+
+    def _tasks(
+        self,
+        studies: Sequence[FirstPassageStudy],
+        loads: np.ndarray,
+        history: bool,
+        between: bool,
+        watched: bool,
+    ) -> list[Task[TimeHistories]]:
+        between = between or self.study.analysis.between_steps
+        # The size of a task depends on the model alone, so that a rerun asks for the same ones.
+        work = loads.shape[2] * self.substeps * len(self.structure.model["elements"])
+        size, tasks = int(np.clip(TASK_WORK / work, 1, TASK_RUNS)), []
+        for study, own in _alike([*studies] * (len(loads) // len(studies))):
+            for start in range(own.start, own.stop, size):
+                part = loads[start : min(start + size, own.stop)]
+                one = self.structure.shake(study, part, self.substeps, history, between)
+                tasks.append(self._watched(one, study) if watched else one)
+        return tasks
 
     def _watched(self, one: Task[TimeHistories], study: FirstPassageStudy) -> Task[TimeHistories]:
         assert isinstance(one.job, Shake)
