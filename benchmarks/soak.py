@@ -22,6 +22,7 @@ from common import finish, folder, target
 from studies import SHORT, solve, write_study
 
 from upcross.workflows import Store
+from upcross.workflows.execution.runner import digest
 from upcross.workflows.storage import packs
 from upcross.workflows.storage.writer import StoreWriter
 
@@ -53,7 +54,7 @@ def contents(out: Path) -> dict[str, str]:
         return {}
     with Store(out) as store:
         results = {f"run {run}": repr(store.result(run).cases) for run in store.runs}
-        return {key: repr(store.get(key)) for key in store.analyses()} | results
+        return {key: digest(store.get(key)) for key in store.analyses()} | results
 
 
 def new_study(number: int) -> tuple[Path, str]:

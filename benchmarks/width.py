@@ -2,7 +2,8 @@
 
 Each run's result comes from a yielding oscillator, in a few milliseconds. Its worker then waits
 until a time that is drawn from those of `steel_frame`'s runs, scaled to a mean of `RUN_SECONDS`.
-The whole study is timed, from the model's inspection to the written store.
+The whole study is timed, from the model's inspection to the written store. The step is fixed,
+since one core has to compute every worker's results.
 """
 
 from __future__ import annotations
@@ -28,8 +29,8 @@ from upcross.workflows import Store
 from upcross.workflows.execution import worker
 from upcross.workflows.first_passage.yielding import model
 
-WORKERS, RUN_SECONDS = 256, 3.0
-TARGETS = [float(own) for own in sys.argv[1:] if own[0].isdigit()] or [0.005, 0.1]
+WORKERS, RUN_SECONDS = 256, 5.0
+TARGETS = [float(own) for own in sys.argv[1:] if own[0].isdigit()] or [0.008, 0.1]
 
 
 def steel_frames_times() -> list[float]:
@@ -57,6 +58,7 @@ async def serve(place: Path) -> None:
         log.write(f"{seconds}\n")
         return outcome
 
+    waiting.__module__, waiting.__qualname__ = worker.__name__, "analyse"  # to be sent by name
     worker.analyse = waiting
     own = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "dashboard": False}
     async with Scheduler(port=0, **own) as scheduler:
@@ -103,7 +105,9 @@ with subprocess.Popen(
         with Client(cluster.stdout.readline().strip()) as client:
             for cov in TARGETS:
                 (place / "busy").write_text("")
-                study = write_study(folder(), YIELDING, 0.09, analysis={"target_cov": cov})
+                study = write_study(
+                    folder(), YIELDING, 0.09, analysis={"target_cov": cov, "substeps": 2}
+                )
                 result, seconds = timed(lambda own=study: solve(own, client=client, workers=None))
                 busy = np.loadtxt(place / "busy").sum() / (WORKERS * seconds)
                 rows.append(

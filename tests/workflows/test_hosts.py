@@ -22,7 +22,7 @@ QUIET = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 def can_make_hosts():
     if not all(map(shutil.which, ("unshare", "nsenter", "ip", "mount"))):
         return False
-    trial = "ip link add a type veth peer name b && mount -t tmpfs none /mnt"
+    trial = "ip link add near type veth peer name far && mount -t tmpfs none /mnt"
     return not subprocess.run(["unshare", "-nm", "sh", "-c", trial], capture_output=True).returncode
 
 

@@ -110,11 +110,17 @@ class YieldingModel:
         studies = self.studies(others)
         return self.peaks(self.shake(studies, variables, history), studies)
 
-    def begin(self, variables: np.ndarray, others: np.ndarray, history: bool = False) -> None:
+    def begin(
+        self,
+        variables: np.ndarray,
+        others: np.ndarray,
+        history: bool = False,
+        between: bool = False,
+    ) -> None:
         """Start the runs that a call with these arguments will ask for."""
         studies = self.studies(others)
         self.session.runner.begin(
-            self._tasks(studies, self.loads(studies, variables), history, False, True)
+            self._tasks(studies, self.loads(studies, variables), history, between, True)
         )
 
     def shake(

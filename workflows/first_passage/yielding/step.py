@@ -18,6 +18,7 @@ from .model import YieldingModel
 # past it; or fewer, so that it takes no more than a part in so many of the cap.
 TRIAL_MOTIONS, TRIAL_RANGE, TRIAL_PART = 12, (1.2, 0.1), 12
 MOST_BATCHES = 3  # at one step: with more, halving it would be the cheaper way to be sure
+TIGHT = 0.02  # a target below this needs them all, so they are run side by side
 # Shares of the target error. A bias within the first is slight, and one past the second is told.
 SLIGHT_BIAS, NOTABLE_BIAS = 1 / 3, 1 / 2
 SECOND_ORDER = 4 / 3  # a step's error, over the change when it is halved
@@ -90,7 +91,12 @@ class _Trials:
 
     def bias(self, substeps: int, batches: int) -> tuple[float, float]:
         """In ln P, and its standard error. Only the mean change biases P, and not its scatter."""
-        rarities = []
+        model, rarities = self._model, []
+        for own in (substeps, 2 * substeps):  # all at once, where there are workers for them
+            model.substeps = own
+            for points in self.batches[len(self.runs[own]) : batches]:
+                split = self._learner.subject.split(points.astype(float))
+                model.begin(*split, history=True, between=model.study.peaks_only)
         for own in (substeps, 2 * substeps):
             made = self.runs[own]
             made += [self._run(own, points) for points in self.batches[len(made) : batches]]
@@ -105,7 +111,9 @@ def choose_step(model: YieldingModel, learner: Learner) -> Step:
     """Halve it until that no longer moves P. Where scatter hides whether it does, more motions
     are tried. The model is left at that step, and the learner is taught its runs."""
     trials, first, target = _Trials(model, learner), model.substeps, model.target_cov
-    substeps, batches = first, 1
+    tight = target < TIGHT and learner.tally.left > TRIAL_PART * MOST_BATCHES * trials.size
+    fewest = len(trials.batches) if tight else 1
+    substeps, batches = first, fewest
     while True:
         bias, error = trials.bias(substeps, batches)
         if not bias + error > SLIGHT_BIAS * target or learner.tally.left < 4 * trials.size:
@@ -120,7 +128,7 @@ def choose_step(model: YieldingModel, learner: Learner) -> Step:
         ):
             break
         else:
-            substeps, batches = 2 * substeps, 1
+            substeps, batches = 2 * substeps, fewest
     model.substeps, model.seconds = substeps, trials.seconds[substeps]
     if substeps != first:
         learner.start_again(model.subject())
