@@ -40,6 +40,7 @@ UNCERTAIN = {"fy": {"distribution": "lognormal", "mean": 3e8, "cov": 0.1}}
 
 rows = []
 for case, tables in (("fixed", {}), ("uncertain strength", {"variables": UNCERTAIN})):
+    tables["analysis"] = {"max_runs": 100, "substeps": 2}
     for file in ("model.py", "model.tcl"):
         (own := folder()).joinpath("model.tcl").write_text(TCL)
         study = write_study(

@@ -221,7 +221,7 @@ _READERS: dict[str, Callable[[_Lines], list[Channel]]] = {
 
 def agency_channels(text: str, path: Path) -> list[Channel] | None:
     """Every channel of acceleration, or None if the text is in none of these formats."""
-    lines = _Lines(path, text.split("\n"))
+    lines = _Lines(path, text.replace("\u00a0", " ").split("\n"))
     for signature, reader in _READERS.items():
         if any(lines.matches(signature, 0, SIGNATURE_LINES)):
             if channels := reader(lines):
