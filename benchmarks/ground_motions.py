@@ -18,7 +18,7 @@ GRADIENT = {"parameters": ["excitation.scale.0"], "target_cov": 0.3}
 
 
 def excitations(longer: float, dt: float) -> dict[str, dict[str, Any]]:
-    """Each is about as strong as the example's own, which is the first."""
+    """The first is the example's own."""
     grid = {"duration": 20.0 * longer, "dt": dt}
     held = {"shape": "jennings", "rise": 2.0, "hold_until": grid["duration"] - 6, "decay": 0.5}
     times = {"d5_95": 10.0 * longer, "t_mid": 7.0 * longer, "omega_rate": -1.5 / longer}

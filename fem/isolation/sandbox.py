@@ -32,9 +32,9 @@ FROM_OUTSIDE = [
     for name in ("KILL", "TERM", "INT", "HUP", "XCPU", "USR1", "USR2")
     if hasattr(signal, f"SIG{name}")
 ]
-# Among a process's last words.
+# Among a process's last words. OpenSees's own "ran out of memory" mostly means bad input.
 MACHINE_FAULT = re.compile(
-    r"bad_alloc|out of memory|MemoryError|Cannot allocate memory|No space left|Disk quota",
+    r"bad_alloc|MemoryError|Cannot allocate memory|No space left|Disk quota",
     re.IGNORECASE,
 )
 WINDOWS_FAULTS = {

@@ -88,22 +88,14 @@ def guided_sampling(learner: Learner, care: float = 1.0) -> NonlinearEstimate:
     tally.least_failures = int(least / 4)
     first_round = int(np.clip(FIRST_SHARE * goal, FIRST_ROUND, WIDEST_FIRST))
     open_round: _Round | None = None
-    while (left := tally.left - (coming := len(open_round or ()))) >= (
-        LAST_ROUND if counted else 1
-    ):
+    while tally.left - len(open_round or ()) >= (LAST_ROUND if counted else 1):
+        coming = len(open_round or ())
         first = forecast(learner, learner.proposal.first)
         probability = first.pool.mean(first.chances[0])
         by_run, by_root = first.variances(np.array([1 / max(probability, 1e-150)]))
         ratio = care * roots_a_run(learner, by_run, by_root)
         variance = max(by_run + by_root / max(ratio, 1), 1e-3)
-        # The open round is taken to do as well as those that are in.
-        reached = (
-            tally.cov**-2 * counted / (counted - coming)
-            if counted > coming
-            else np.inf
-            if coming
-            else 0
-        )
+        reached = _precision_with(tally, counted, coming)
         lacking = goal - min(EXPECTED_ERROR**2 * precision, reached)
         if open_round and (OVERSHOOT * lacking * variance < OVERLAPPED):
             open_round.finish()
@@ -113,7 +105,7 @@ def guided_sampling(learner: Learner, care: float = 1.0) -> NonlinearEstimate:
             break
         need = max(OVERSHOOT * lacking * variance, least - counted + np.sqrt(least), LAST_ROUND)
         by_scatter = counted * (goal / max(reached, 1) - 1)
-        made = tally.runs + coming
+        made, left = tally.runs + coming, tally.left - coming
         tally.need = made + int(min(max(need, by_scatter), ENDLESS))
         cheaper = subset_cost(tally.probability or probability, tally.target_cov)
         if counted - coming >= PROBATION and tally.need - made > cheaper and left > made:
@@ -140,6 +132,13 @@ def guided_sampling(learner: Learner, care: float = 1.0) -> NonlinearEstimate:
     tally.notes += surprise_notes(learner, "probability", 'the method "subset"')
     guidance = Guidance(learner.proposal.guide.name, *learner.compared())
     return replace(tally.estimate("guided-sampling"), guidance=guidance)
+
+
+def _precision_with(tally: Tally, counted: int, coming: int) -> float:
+    """1 / cov², if those of the `counted` runs that are still `coming` do as well as the rest."""
+    if counted == coming:
+        return np.inf if coming else 0.0
+    return tally.cov**-2 * counted / (counted - coming)
 
 
 def surprise_notes(learner: Learner, estimate: str, check: str) -> tuple[str, ...]:

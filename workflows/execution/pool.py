@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from ...cores import usable_cores
 from ...fem.isolation.sandbox import Outcome, Request
+from ..errors import FatalError
 from . import batch, clusters, worker
 
 if TYPE_CHECKING:
@@ -72,7 +73,11 @@ class Pool:
             self._jobs.tend()
         if self._client is None:
             return
-        with suppress(OSError):  # if the scheduler is gone for good, the analyses say so
+        if self._client.status == "closed":
+            raise FatalError(
+                "the dask scheduler has gone. Finished analyses are stored: run again to resume"
+            )
+        with suppress(Exception):  # the link may come back
             self._remote_workers = sum(self._client.nthreads().values())
         if self._remote_workers:
             self._pause = REMIND_SECONDS[0]
