@@ -89,9 +89,7 @@ if "serve" in sys.argv:
     asyncio.run(serve(Path(sys.argv[-1])))
 
 place, times = folder(), np.array(steel_frames_times())
-print(
-    f"steel_frame's runs scatter by {times.std() / times.mean():.0%}; the slowest takes {times.max() / times.mean():.1f} times the mean"
-)
+print(f"steel_frame's runs scatter by {times.std() / times.mean():.0%}")
 (place / "times").write_text(json.dumps((RUN_SECONDS * times / times.mean()).tolist()))
 model.TASK_RUNS = 1  # as for any model whose runs take long
 rows = []

@@ -24,15 +24,17 @@ if command == "sbatch":
     os.setsid()
     quiet = os.open(here / f"{{number}}.log", os.O_CREAT | os.O_WRONLY)
     os.dup2(quiet, 1), os.dup2(quiet, 2)
-    job = subprocess.Popen(["bash", script], cwd=here, env={{**os.environ, "MOCK_JOB": str(script)}})
+    os.environ["MOCK_JOB"], cancel = str(script), script.with_suffix(".cancel")
+    job = subprocess.Popen(["bash", script], cwd=here)
     deadline = time.monotonic() + {walltime}
-    while job.poll() is None and time.monotonic() < deadline and not script.with_suffix(".cancel").exists():
+    while job.poll() is None and time.monotonic() < deadline and not cancel.exists():
         time.sleep(0.05)
     # As SLURM does: every process of the job is told to end, and then killed.
     for sent in (signal.SIGTERM, signal.SIGKILL):
         for process in filter(str.isdigit, os.listdir("/proc")):
             try:
-                if f"MOCK_JOB={{script}}".encode() in Path("/proc", process, "environ").read_bytes().split(b"\\0"):
+                variables = Path("/proc", process, "environ").read_bytes().split(b"\\0")
+                if f"MOCK_JOB={{script}}".encode() in variables:
                     os.kill(int(process), sent)
             except OSError:
                 pass

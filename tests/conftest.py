@@ -1,10 +1,14 @@
 import os
+import sys
 
 import pytest
 
 # Tests run side by side; a thread pool in each would only fight over the cores.
 for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(name, "1")
+
+# Its tests send signals and limit files' sizes, as only POSIX systems can.
+collect_ignore = ["workflows/test_store.py"] * (sys.platform == "win32")
 
 
 def pytest_addoption(parser):

@@ -1,4 +1,4 @@
-"""A scheduler and two workers on hosts of their own: network namespaces, joined by virtual links."""
+"""A scheduler and two workers on hosts of their own: linked network namespaces."""
 
 import os
 import shutil

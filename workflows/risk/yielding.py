@@ -57,7 +57,7 @@ class ScaledModel(YieldingModel):
         """Unweighted runs to their ends, at the levels that the study asks for."""
         hazard, found, stopped = hazard_of(self.study), dict[float, tuple](), 0
         subject, count = super().subject(), hazard.demand_samples
-        watched, samples = not self.study.peaks_only, {}
+        watched, samples = not self.study.peaks_only, dict[float, tuple]()
         for level in hazard.demand_levels or ():
             rng = np.random.default_rng([self.study.analysis.seed, 17, len(samples)])
             variables, others = subject.split(rng.standard_normal((count, subject.dimension)))

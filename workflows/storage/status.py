@@ -70,5 +70,5 @@ def status_text(found: Mapping[str, Any]) -> str:
         lines["Error"] = found["error"]
     if found["state"] in ("stopped", "failed"):
         lines["Next"] = "run the study again to resume it"
-    title = [found["title"]] if found["title"] else []
-    return "\n".join([*title, *(f"{name}: {text}" for name, text in lines.items())])
+    heading = [found["title"]] if found["title"] else []
+    return "\n".join([*heading, *(f"{name}: {text}" for name, text in lines.items())])
