@@ -27,6 +27,7 @@ from upcross.workflows.storage import packs
 from upcross.workflows.storage.writer import StoreWriter
 
 KILLS = int(sys.argv[1]) if sys.argv[1:] else 1000
+AT_THE_WRITE = 0.4  # the share of the kills that wait for the store's rewrite
 RUNS_A_STORE = 3  # that get through, before a new store is begun
 rng = np.random.default_rng(int(sys.argv[2]) if sys.argv[2:] else 0)
 
@@ -71,7 +72,8 @@ while kills.total() < KILLS:
     for study, answer in studies:
         while kills.total() < KILLS:
             process, draft = start(study, out, taken), out / ".results.h5.draft"
-            at_the_write, deadline = rng.random() < 0.5, time.monotonic() + rng.uniform(0, 0.7)
+            at_the_write = rng.random() < AT_THE_WRITE
+            deadline = np.inf if at_the_write else time.monotonic() + rng.uniform(0, 0.7)
             seen = draft.exists() and draft.stat().st_mtime_ns
             while not (ended := os.waitpid(process, os.WNOHANG))[0]:
                 try:

@@ -20,14 +20,14 @@ study = example(
     "building",
     folder(),
     excitation=excitation,
-    sweep={"model.parameters.young": np.linspace(2e10, 3e10, 45).tolist()},
+    sweep={"model.parameters.young": np.linspace(2e10, 3e10, 100).tolist()},
 )
 one, two = (run_seconds(study, "--workers", count) for count in "12")
 print(
-    f"90 analyses of about {np.mean(seconds):.1f} s: one worker {one:.0f} s, two {two:.0f} s, "
+    f"200 analyses of about {np.mean(seconds):.1f} s: one worker {one:.0f} s, two {two:.0f} s, "
     "start-up included"
 )
-target("times faster", one / two, least=1.6)
+target("times faster", one / two, least=1.8)
 
 sweep = {"model.parameters.k": np.linspace(40, 140, 1000).tolist()}
 trace = np.array(

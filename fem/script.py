@@ -67,9 +67,10 @@ class Script:
                 "Name the script that builds it"
             )
         if not any(command.name == "model" for command in stop.commands):
+            elsewhere = ", or in a function build(). model.function names another function"
             raise ModelError(
-                f"{self.name} builds no OpenSees model: it must do so when run, or in a function "
-                "build(). model.function names another function"
+                f"{self.name} builds no OpenSees model: it must do so when run"
+                + elsewhere * (not self.workspace.source.is_tcl)
             )
         if porous := [c.kind for c in stop.commands if c.name == "element" and c.kind[-2:] == "UP"]:
             raise RefusedError(

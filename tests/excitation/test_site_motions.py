@@ -128,9 +128,9 @@ def test_rezaeian_has_its_intensity_durations_and_crossings(motion):
     rising = ((motions[:, 1:] > 0) & (motions[:, :-1] <= 0)).mean(axis=0) / motion.dt
     for time in (4, 7, 11):
         omega = motion.omega + motion.omega_rate * (time - 7)
-        # The high-pass filter takes long waves, which raises the rate by up to 1.5 ζ ω_c / ω.
+        # The high-pass filter takes up to 3 ζ ω_c / ω of the variance, all in long waves.
         ratio = rising[np.abs(times[1:] - time) < 1].mean() * 2 * np.pi / omega
-        assert 0.98 < ratio < 1.025 + 1.5 * motion.zeta * 0.63 / omega
+        assert 0.98 < ratio < 1.025 / np.sqrt(1 - 3 * motion.zeta * 0.63 / omega)
     velocity = np.cumsum(motions, axis=1)
     for spread in (velocity.std(axis=0), np.cumsum(velocity, axis=1).std(axis=0)):
         assert spread[-1] < 0.01 * spread.max()

@@ -22,6 +22,10 @@ if TYPE_CHECKING:
 
 START_SECONDS = 3.0  # about what it takes to start local workers
 REMIND_SECONDS = (2.0, 600.0)  # that there are no workers: at first, and at most
+SCHEDULER_GONE = (
+    "the dask scheduler has gone, or has cancelled the analyses. "
+    "Finished ones are stored: run again to resume"
+)
 
 
 class Pool:
@@ -74,9 +78,7 @@ class Pool:
         if self._client is None:
             return
         if self._client.status == "closed":
-            raise FatalError(
-                "the dask scheduler has gone. Finished analyses are stored: run again to resume"
-            )
+            raise FatalError(SCHEDULER_GONE)
         with suppress(Exception):  # the link may come back
             self._remote_workers = sum(self._client.nthreads().values())
         if self._remote_workers:

@@ -24,7 +24,7 @@ from ...fem.options import ScriptOptions
 from ..errors import AnalysisError, FatalError
 from ..storage.writer import StoreWriter
 from .dispatch import AGAIN, Dispatcher, Work
-from .pool import Pool
+from .pool import SCHEDULER_GONE, Pool
 from .progress import Progress
 from .worker import Solver, solver, solver_name
 
@@ -376,6 +376,8 @@ def _outcome(future: Future[Outcome]) -> Outcome:
     except Exception as error:
         if type(error).__name__ == "KilledWorker":
             return Outcome(error="several dask workers in turn died with it", lost=True)
+        if "Cancelled" in type(error).__name__:
+            raise FatalError(SCHEDULER_GONE) from None
         raise FatalError(
             f"the dask cluster could not run an analysis ({error!r}). "
             "Its workers need this version of upcross. "
