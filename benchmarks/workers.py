@@ -24,7 +24,7 @@ study = example(
 )
 one, two = (run_seconds(study, "--workers", count) for count in "12")
 print(
-    f"100 models, at {np.mean(seconds):.1f} s an analysis: one worker {one:.0f} s, two {two:.0f} s, "
+    f"100 models, {np.mean(seconds):.1f} s a run: one worker {one:.0f} s, two {two:.0f} s, "
     "start-up included"
 )
 target("times faster", one / two, least=1.8)

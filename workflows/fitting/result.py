@@ -31,6 +31,7 @@ PathLike = str | os.PathLike[str]
 MARK = "# Fitted by upcross"
 POOR_FIT = 0.15  # the misfit past which a warning is given
 UNSAFE = 0.85  # of the target, below which one is
+HEADROOM = 1.25  # of the plot, for its legend
 BAND_EDGES = (0.1, 0.3, 1.0, 2.0)  # in s, between the bands of periods that are reported
 
 Fitted = GroundMotion | Rezaeian | MatchedMotion
@@ -295,8 +296,9 @@ class Fit:
             label = None if mode else "periods of the structure"
             axes.axvline(period, color="0.4", linestyle=":", label=label)
         log_axis(axes, "x")
-        axes.set(xlabel="period (s)", ylabel="spectral acceleration (g)", ylim=(0, None))
-        axes.legend()
+        top = max(self.fitted.max(), self.target.max())
+        axes.set(xlabel="period (s)", ylabel="spectral acceleration (g)", ylim=(0, HEADROOM * top))
+        axes.legend(loc="upper center", ncols=3, fontsize="x-small")
         return axes
 
     def write(self, path: PathLike) -> dict[str, str]:
