@@ -23,7 +23,6 @@ from ..isolation import sandbox
 from ..isolation.notebooks import is_notebook
 from ..isolation.surroundings import python_text, swapped
 from ..isolation.workspace import Workspace
-from ..opensees import commands
 from . import syntax
 from .command import Place
 from .interception import Listener, listening
@@ -82,7 +81,6 @@ class Execution:
             self._check_names(syntax.mark_constants(tree))
         else:
             marked = syntax.mark_entry(tree, self.entry)
-        begin_anew()
         with self._running(recorder), self._alone(), suppress(Stopped):
             module = self._execute(ast.fix_missing_locations(tree))
             if self.entry is not None and not self.calls:
@@ -224,12 +222,6 @@ class Execution:
             if type(error).__name__ == "OpenSeesError":
                 cause = f"OpenSees refused {f'`{own[-1][1].line}`' if own else 'a command'}"
             raise ScriptError(f"{where}: {cause}") from None
-
-
-def begin_anew() -> None:
-    snapshot.release()
-    commands().wipe()
-    commands().wipeReliability()
 
 
 def parse(workspace: Workspace) -> ast.Module:

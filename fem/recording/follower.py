@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
+from .. import snapshot
 from ..errors import ModelError, RefusedError
 from ..isolation import notebooks
 from ..isolation.workspace import Workspace
@@ -18,7 +19,7 @@ from ..outputs import Sequel
 from ..tcl.execution import TclExecution
 from . import syntax
 from .command import PATTERN_CONTENT, Command, first_difference, is_structural
-from .execution import EntryCall, Execution, ScriptError, begin_anew, parse
+from .execution import EntryCall, Execution, ScriptError, parse
 from .recorder import Recorder, Stop, place_of
 from .viewers import COMPUTES, is_installed
 
@@ -122,7 +123,9 @@ class Follower:
 
     def _run(self, plan: _Plan, enough: Callable[[Recorder], bool], **limits: Any) -> _Run:
         entry = self._entry
-        begin_anew()  # which closes the recorders' files: Windows cannot delete an open one
+        snapshot.release()
+        commands().wipe()  # which closes the recorders' files: Windows cannot delete an open one
+        commands().wipeReliability()
         self.workspace.renew()
         execution: Execution | TclExecution = (
             TclExecution(self.workspace, self.overrides)
@@ -184,8 +187,9 @@ class Follower:
         """In Tcl 7 / 2 is 3. So a real number in place of a whole one may give another model, and
         not only another value."""
         whole, source = run.execution.widened, self.workspace.source
-        key = hash((*source.files.items(), *whole, self.options))
-        if not whole or key in _same_as_reals:
+        if not whole:
+            return
+        if (key := hash((*source.files.items(), *whole, self.options))) in _same_as_reals:
             return
         stops = []
         for kind in (int, float):

@@ -20,7 +20,7 @@ DISPLAY = frozenset(
 )
 WITH_BODY = ("section", "pattern")
 FIRST_OWN_TAG = 1_900_000_000  # for what a command defines in line: far above any script's tags
-_FIBRE_SECTIONS = ("Fiber", "fiberSec", "NDFiber", "FiberThermal", "FiberAsym", "NDFiberWarping")
+_FIBRE_SECTIONS = ("Fiber", "NDFiber", "FiberThermal", "FiberAsym", "NDFiberWarping")
 _DRAWING_RECORDERS = ("display", "plot", "plotDifferent")
 _SERIES_FLAGS = {
     **dict.fromkeys(("-accel", "-acceleration"), "-accel"),

@@ -14,7 +14,7 @@ from ..errors import ModelError, RefusedError
 from ..isolation.workspace import Workspace
 from ..opensees import commands
 from ..recording.command import PATTERN_CONTENT, Place, is_structural
-from ..recording.execution import EntryCall, ScriptError, begin_anew, suggestion
+from ..recording.execution import EntryCall, ScriptError, suggestion
 from ..recording.interception import listening
 from ..recording.recorder import Recorder, Stopped
 from ..recording.viewers import Viewers
@@ -47,7 +47,6 @@ class TclExecution:
         self._last_error: tuple[str, Place] | None = None
 
     def record(self, recorder: Recorder) -> None:
-        begin_anew()
         self._recorder, recorder.running_line = recorder, self._place
         with Shell.opened() as self._shell:
             self._prepare()
