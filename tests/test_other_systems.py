@@ -109,7 +109,9 @@ def test_a_store_that_is_open_in_a_viewer(tmp_path, monkeypatch):
     study, replace, refusals = write_study(tmp_path), os.replace, [1]
 
     def as_windows(draft, path):
-        if path.exists() and refusals and refusals.pop():
+        # numba's cache is written through `os.replace` too, when the kernels are first compiled.
+        ours = str(path).startswith(str(tmp_path))
+        if ours and os.path.exists(path) and refusals and refusals.pop():
             raise PermissionError(errno.EACCES, "Access is denied")
         replace(draft, path)
 
