@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -305,10 +306,12 @@ class Call(Job[Values]):
         return None  # no limit: a limit state may run a long analysis of its own
 
     def load(self, script: Script) -> Values:
-        values = []
+        values, quickest = [], np.inf
         with script.function(self.function) as function:
             for row in self.points.tolist():
-                value = function(**{**self.fixed, **dict(zip(self.names, row))})
+                began = time.perf_counter()
+                value = self._at(function, {**self.fixed, **dict(zip(self.names, row))})
+                quickest = min(quickest, time.perf_counter() - began)
                 if isinstance(value, Mapping):  # a gradient
                     value = [value.get(name, 0.0) for name in self.names]
                 if value is None or np.asarray(value).dtype.kind not in "iuf":
@@ -316,7 +319,24 @@ class Call(Job[Values]):
                         f"{script.name}: {self.function}() must return a number, not {value!r}"
                     )
                 values.append(value)
-        return {"values": np.array(values, dtype=float)}
+        return {"values": np.array(values, dtype=float), "quickest": float(quickest)}
+
+    def _at(self, function: Callable[..., Any], arguments: Mapping[str, Any]) -> Any:
+        return function(**arguments)
 
     def run(self, loaded: Values) -> Values:
         return loaded
+
+
+@dataclass(frozen=True)
+class LenientCall(Call):
+    """The same, with NaN where the function raises an error, as it may far out in the tails."""
+
+    def _at(self, function: Callable[..., Any], arguments: Mapping[str, Any]) -> Any:
+        try:
+            value = function(**arguments)
+        except (MemoryError, OSError):  # the machine's fault, and not the point's
+            raise
+        except Exception:
+            return np.nan
+        return np.nan if isinstance(value, complex) else value  # a negative number's root

@@ -99,3 +99,4 @@ class Arguments(Output):
 
 class Values(Output):
     values: np.ndarray  # (points,), or (points, names) for a gradient
+    quickest: float  # the seconds of the quickest call

@@ -100,6 +100,12 @@ def mean_and_error(batches: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     return batches.mean(axis=0), spread / np.sqrt(len(batches))
 
 
+def effective_size(weights: np.ndarray) -> float:
+    """How many samples of equal weight these are worth."""
+    scaled = weights / max(weights.max(initial=0), TINY)
+    return float(scaled.sum() ** 2 / max(scaled @ scaled, TINY))
+
+
 def share_done(cov: float, target_cov: float, of_budget: float = 0.0) -> float:
     """Of the samples that will be drawn. The error falls as the root of their number."""
     return min(max((target_cov / cov) ** 2 if cov else 1.0, of_budget), 1.0)

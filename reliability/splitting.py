@@ -84,7 +84,7 @@ class Splitting:
         """
         levels: list[float] = []
         steps: list[float] = []
-        population, step = _start(margin, (size, dimension), precision, rng), FIRST_STEP
+        population, step = start(margin, (size, dimension), precision, rng), FIRST_STEP
         retries = 0
         while (level := float(np.quantile(population.margins, 1 / CHILDREN, method="lower"))) > 0:
             if len(levels) + retries == max_levels < MAX_LEVELS:
@@ -101,7 +101,7 @@ class Splitting:
                 steps.pop()
             # Equal margins can put more than one sample in `CHILDREN` within the level.
             seeds = population.below(level).some(size // CHILDREN, rng)
-            population, step = _grow(margin, seeds, level, step, rng, adapt=True)
+            population, step = grow(margin, seeds, level, step, rng, adapt=True)
             levels.append(level)
             steps.append(step)
         return cls(margin, dimension, tuple(levels), tuple(steps), precision)
@@ -111,7 +111,7 @@ class Splitting:
 
         A population's size is random. Where it would outgrow `budget` evaluations of the margin, a
         random part goes on with more weight, which keeps the estimate unbiased."""
-        stages = [_start(self.margin, (size, self.dimension), self.precision, rng)]
+        stages = [start(self.margin, (size, self.dimension), self.precision, rng)]
         left = budget - size
         for number, (level, step) in enumerate(zip(self.levels, self.steps)):
             seeds, multiple = stages[-1].below(level), stages[-1].multiple
@@ -121,7 +121,7 @@ class Splitting:
                 multiple *= len(seeds.roots) / int(room)
                 seeds = seeds.some(int(room), rng)
             left -= (CHILDREN - 1) * len(seeds.roots)
-            grown = _grow(self.margin, seeds, level, step, rng)[0] if seeds.roots.size else seeds
+            grown = grow(self.margin, seeds, level, step, rng)[0] if seeds.roots.size else seeds
             stages.append(replace(grown, multiple=multiple))
         return stages
 
@@ -136,14 +136,14 @@ class Splitting:
         return self.weight * np.bincount(failed.roots, minlength=size), failed
 
 
-def _start(
+def start(
     margin: Margin, shape: tuple[int, int], precision: Any, rng: np.random.Generator
 ) -> Population:
     variables = rng.standard_normal(shape, precision)
     return Population(variables, margin(variables), np.arange(len(variables)))
 
 
-def _grow(
+def grow(
     margin: Margin,
     seeds: Population,
     level: float,

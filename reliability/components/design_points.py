@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import ReliabilityError
 from ..variables import RandomVector
-from .form import FormResult, form, search
+from .form import FLAT_START, FormResult, form, search
 from .limit_state import LimitState, Standardized
 
 REACH = 1.5  # a design point this much further out adds under 1% to the probability
@@ -70,8 +70,10 @@ def design_points(
     if most == 1 or abs(first.beta) < AT_ORIGIN:
         return [first]
     function, found, notes = first.function, [first], []
+    caution = FLAT_START.format(function.limit_state.name)  # the probes answer it
+    found[0] = replace(first, warnings=tuple(own for own in first.warnings if own != caution))
     probes = _probes(first)
-    values = function(probes) * np.sign(first.beta)
+    values = function.leniently(probes) * np.sign(first.beta)
     if np.isnan(values).any():
         notes.append("is NaN at points near enough to matter, so failure modes may be missed")
     # Where the origin fails, it is the safe domain that may have several parts.
@@ -89,13 +91,13 @@ def design_points(
         worst = explained.argmin()
         origin, probes = probes[worst], np.delete(probes, worst, axis=0)
         try:
-            other = search(function, origin, tolerance, max_iterations)
+            other = search(function.lenient(), origin, tolerance, max_iterations)
         except ReliabilityError:
             notes.append("fails in a region where FORM found no design point: use sampling")
             continue
         is_new = all(other.alpha @ plane.alpha < SAME_PLANE for plane in found)
         if is_new and 0 < other.beta < first.beta + 2 * REACH:
-            found.append(other)
+            found.append(replace(other, function=function))
     found.sort(key=lambda plane: plane.beta)
     named = (
         f"The limit state {function.limit_state.name!r} {note}." for note in dict.fromkeys(notes)
@@ -161,11 +163,13 @@ def joint_design_point(
             raise functions[length.argmin()].failure("has a zero gradient", u)
         return length
 
-    origin = np.zeros(len(vector))
-    scale = lengths(origin)
+    start = np.zeros(len(vector))
+    if (flat := ~slopes(tuple(start)).any(axis=1)).any():
+        start = form(functions[flat.argmax()].limit_state, vector).point
+    scale = lengths(start)
     solution = minimize(
         lambda u: (u @ u / 2, u),
-        origin,
+        start,
         jac=True,
         method="SLSQP",
         bounds=[(-JOINT_BOUND, JOINT_BOUND)] * len(vector),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from ..errors import ReliabilityError
 from ..normal import FARTHEST, TINY
 from ..variables import RandomVector
 from .limit_state import LimitState, Standardized
@@ -26,6 +28,19 @@ LEAST_PENALTY = 1  # added to it, so that the surface attracts the search at the
 LEARNS_WITHIN = 1  # in deviations from the surface; curvature further away misleads the Hessian
 LEAST_CURVATURE = 1e-20  # step' H step; under it the update would divide rounding by rounding
 POWELL = 0.2  # an update keeps at least this share of the curvature along its step
+
+# After a zero gradient.
+RESTART_RADII = (1, 3, 6)  # in deviations: the first leaves a flat point, the others a plateau
+RESTART_DIRECTIONS = 8  # tried at each radius, with their opposites
+RESTARTS = 3  # searches from the most promising of those points, for each radius
+FLAT_START = (
+    "The limit state {!r} has a zero gradient where FORM began, so other starts were tried. "
+    "Such a function often has several design points, and this is one of them."
+)
+
+
+class ZeroGradientError(ReliabilityError):
+    """The search met a point that shows no way to the surface."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +106,8 @@ class FormResult:
     @cached_property
     def physical_gradient(self) -> np.ndarray:
         """dg/dx over the length of dG/du, of shape (variables,)."""
+        if self.vector.singular:  # alpha cannot tell apart the variables that move as one
+            return self.function.physical_slope(self.point, self._spread) / self.slope
         scaled = self.vector.jacobian(self.point).T / self._spread
         return -np.linalg.lstsq(scaled, self.alpha, rcond=None)[0] / self._spread
 
@@ -223,7 +240,7 @@ def form(
 
     With u* that point, alpha = -(dG/du) / |dG/du|, beta = alpha . u* and P = Phi(-beta): Eqs. 29,
     31 and 34 of the FORM notes (see docs/references.md). The search is local. `design_points` also
-    looks for further points.
+    looks for further points. After a zero gradient, it starts again from points around.
 
     Parameters
     ----------
@@ -250,7 +267,40 @@ def form(
         With the last iterate, if the search does not converge.
     """
     function = Standardized(limit_state, vector)
-    return search(function, starting_point(vector, start), tolerance, max_iterations)
+    calls, first = function.limit_state.calls, starting_point(vector, start)
+    try:
+        return search(function, first, tolerance, max_iterations)
+    except ZeroGradientError:
+        if (found := _from_other_starts(function, first, tolerance, max_iterations)) is None:
+            raise
+    warnings = (*found.warnings, FLAT_START.format(function.limit_state.name))
+    return replace(found, calls=function.limit_state.calls - calls, warnings=warnings)
+
+
+def _from_other_starts(
+    function: Standardized, first: np.ndarray, tolerance: float, max_iterations: int
+) -> FormResult | None:
+    """The nearest design point that is reached from the smallest sphere that gives any."""
+    if not len(function.active):
+        return None
+    rng, at_origin = np.random.default_rng(0), function.checked(0 * first[None])[0]
+    side = np.sign(at_origin) or 1.0
+    for radius in RESTART_RADII:
+        directions = np.zeros((RESTART_DIRECTIONS, len(first)))
+        directions[:, function.active] = rng.standard_normal(
+            (len(directions), len(function.active))
+        )
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        starts = first + radius * np.unique(np.vstack([directions, -directions]), axis=0)
+        found = []
+        for place in np.argsort(side * function.leniently(starts))[:RESTARTS]:
+            with suppress(ReliabilityError):
+                own = search(function.lenient(), starts[place], tolerance, max_iterations)
+                found.append(replace(own, function=function))
+        # A point on the far side of the failure domain has the wrong sign.
+        if found := [own for own in found if side * own.beta > -tolerance]:
+            return min(found, key=lambda own: abs(own.beta))
+    return None
 
 
 def starting_point(vector: RandomVector, start: Mapping[str, float] | None) -> np.ndarray:
@@ -287,7 +337,9 @@ def search(
         length = scale * np.linalg.norm(gradient / scale) if scale else 0.0
         if not abs(value) < FLAT * length:
             raise function.failure(
-                "has a zero gradient: it may have no failure domain, or needs another start", u
+                "has a zero gradient: it may have no failure domain, or needs another start",
+                u,
+                ZeroGradientError,
             )
         # `gap` is the distance to the surface, and `miss` that from the line along alpha.
         alpha, gap = -gradient / length, value / length

@@ -106,6 +106,24 @@ class LimitState:
                 )
         return self.function, [p.name for p in parameters if p.name in known]
 
+    def _forgiving(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """`function`, giving NaN at the points where it raises an error."""
+
+        def forgiving(**values: Any) -> Any:
+            try:
+                value = function(**values)
+            except Exception:  # a user's function may raise anything
+                size = max(map(np.size, values.values()), default=1)
+                if size == 1:
+                    return np.nan
+                halves = np.array_split(np.arange(size), 2)
+                parts = [{n: v[h] if np.ndim(v) else v for n, v in values.items()} for h in halves]
+                found = [np.broadcast_to(forgiving(**p), len(h)) for p, h in zip(parts, halves)]
+                return np.concatenate(found)
+            return np.nan if isinstance(value, complex) else value  # a negative number's root
+
+        return forgiving
+
 
 class Standardized:
     """G(u) = g(x(u)). `active` are the columns of u that can change it."""
@@ -122,12 +140,30 @@ class Standardized:
 
     def physical(self, x: np.ndarray) -> np.ndarray:
         """g for rows of physical values. NaN is passed on."""
+        return self._over(self._function, x)
+
+    def leniently(self, u: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
+        """G, with NaN where the function raises an error too, as it may far out in the tails."""
+        with np.errstate(all="ignore"):
+            x = self.vector.to_physical(u) if x is None else x
+            return self._over(self.limit_state._forgiving(self._function), x)
+
+    def lenient(self, least_step: float = 0.0) -> Standardized:
+        """A copy for searches far out, whose every call is lenient."""
+        other = copy(self)
+        other.limit_state = state = copy(self.limit_state)
+        other._function, state.step = state._forgiving(self._function), max(state.step, least_step)
+        return other
+
+    def _over(self, function: Callable[..., Any], x: np.ndarray) -> np.ndarray:
+        if not len(x):
+            return np.zeros(0)
         self.limit_state._calls[0] += len(x)
         columns = x[:, self._columns]
         if self.limit_state.vectorized:
-            values = self._function(**dict(zip(self.variables, columns.T)), **self.constants)
+            values = function(**dict(zip(self.variables, columns.T)), **self.constants)
             return np.broadcast_to(np.asarray(values, dtype=float), len(x))
-        return np.array([self._at(self._function, row) for row in columns.tolist()], dtype=float)
+        return np.array([self._at(function, row) for row in columns.tolist()], dtype=float)
 
     def _at(self, function: Callable[..., Any], row: list[float]) -> Any:
         return function(**dict(zip(self.variables, row)), **self.constants)
@@ -166,6 +202,16 @@ class Standardized:
             raise self.failure("has a gradient that is NaN or infinite", u)
         return gradient
 
-    def failure(self, what: str, u: np.ndarray) -> ReliabilityError:
+    def physical_slope(self, u: np.ndarray, spread: np.ndarray) -> np.ndarray:
+        """dg/dx at one point, by forward differences of `step` times each variable's `spread`."""
+        steps, gradient = self.limit_state.step * spread, np.zeros(len(u))
+        x = self.vector.to_physical(u) + np.vstack([0 * u, np.diag(steps)[self._columns]])
+        values = self.checked(np.tile(u, (len(x), 1)), x)
+        gradient[self._columns] = (values[1:] - values[0]) / steps[self._columns]
+        return gradient
+
+    def failure(
+        self, what: str, u: np.ndarray, kind: type[ReliabilityError] = ReliabilityError
+    ) -> ReliabilityError:
         point = dict(zip(self.variables, self.vector.to_physical(u)[self._columns].tolist()))
-        return ReliabilityError(f"the limit state {self.limit_state.name!r} {what}", point)
+        return kind(f"the limit state {self.limit_state.name!r} {what}", point)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..variables import RandomVector
+from ..variables.correlation import lower_factor
 from .form import FLAT
 from .limit_state import LimitState, Standardized
 
@@ -79,7 +80,7 @@ def mvfosm(
     importance = np.zeros(len(vector))
     above, below = values[1:].reshape(2, -1)
     importance[used] = (below - above) / (2 * step)
-    direction = importance @ np.linalg.cholesky(vector.pearson())
+    direction = importance @ lower_factor(vector.pearson())
     spread = float(np.linalg.norm(direction))
     if not abs(values[0]) < FLAT * spread:
         raise function.failure("has a zero gradient at the means", at_mean)

@@ -2,45 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..errors import ReliabilityError
-from ..estimate import Estimate, Sensitivity, check_target, mean_and_error, sample_mean, shortfall
-from ..importance import DesignPointMixture
-from ..normal import TINY
-from ..splitting import Splitting
-from ..system.structure import Structure
+from ..estimate import Sensitivity, check_target, sample_mean
+from ..importance import Mixture
+from ..splitting import NoProgressError, Splitting
 from ..variables import RandomVector
-from .design_points import design_points, joint_design_point
+from .checked import CheckedEstimate, Explored
+from .design_points import design_points
 from .form import FormResult
-from .limit_state import LimitState, Standardized
-from .parameters import either_side, scale_of
+from .limit_state import LimitState
+from .margins import UNDEFINED, SystemMargin
+from .planning import Plan, Planner
+from .sampled_gradient import sampled_gradient
 
-SAMPLERS = ("importance", "monte-carlo", "subset")
-MAX_CUT_SETS = 200  # each needs a design point
+if TYPE_CHECKING:
+    from .surrogate.estimate import Learned
+
+SAMPLERS = ("importance", "monte-carlo", "subset", "surrogate")
 FIRST_SAMPLES = 500  # before the error is first looked at; few, since a call of g may be dear
 CHUNK = 100_000  # the most samples in memory at once
+# These join the seed, so that each part has random numbers of its own.
+GRADIENT_STREAM, EXPLORATION_STREAM, CHECK_STREAM = 1, 2, 3
+
+# What the exploration decides.
+TRUSTED_SHARE = 0.5  # of the samples that it calls for are drawn before the error bar is believed
+WORST_VARIANCE = 1000  # a sample's, relative; past this, subset simulation is cheaper
+DISAGREEMENT = 4  # standard errors between two estimates, past which the lower has missed a mode
+SAME_ORDER = 3  # two of the exploration's rough probabilities within this factor agree
 
 # Subset simulation. Its counts are of starting samples, each of which may have many descendants.
-SCALING_SAMPLES = 200  # measure each limit state's scatter, which need only be rough
 PILOT = 1000  # samples a level in the run that chooses the levels
 FIRST_ROOTS = 2000  # more than `FIRST_SAMPLES`, since most leave no failed descendant
 ROOT_CHUNK = 50_000  # less than `CHUNK`, since every stage stays in memory
-
-# The gradient.
-STREAM = 1  # joins the seed, so that these random numbers are not those of the probability
-BATCHES = 20  # independent estimates, whose scatter gives an error bar good to about 16%
-FIRST_BATCH = 2000  # samples in each at first, of which only a few change sides
-LARGEST_BATCH = 50_000  # a batch doubles each round up to this, which bounds the memory
-WARNS_ABOVE = 2  # times the target: a smaller error at the sample limit earns no warning
-BETA_STEP = 0.03  # what a difference step moves beta by: enough for many samples to change sides
-LEAST_RATE = 0.5  # least d beta assumed over a parameter's own scale; caps its step at 6% of that
-NEAR = 5 * BETA_STEP  # in deviations; samples further from the surface seldom change sides
-FAR_SHARE = 0.03  # of those, the share that is run all the same, to keep the estimate unbiased
-SMALL_CHANGE = 0.1  # a derivative under this share of the largest is held to that one's error
 
 
 class SampledSystem:
@@ -67,22 +67,22 @@ class SampledSystem:
         link_sets: Iterable[Iterable[str]] | None = None,
         components: Mapping[str, Sequence[FormResult]] | None = None,
     ) -> None:
-        if cut_sets and link_sets:
-            raise ValueError("give cut_sets or link_sets, not both")
-        names = list(limit_states)
-        named = [list(members) for members in cut_sets or link_sets or [[name] for name in names]]
-        if unknown := [name for members in named for name in members if name not in names]:
-            raise ValueError(f"a set names {unknown[0]!r}, which is not a limit state")
-        self.names = [name for name in names if any(name in members for members in named)]
-        self.structure = Structure(
-            [np.array([self.names.index(name) for name in members]) for members in named],
-            union=not link_sets,
-        )
-        self.vector, self._components = vector, dict(components or {})
-        self.functions = [Standardized(limit_states[name], vector) for name in self.names]
-        # Only these are drawn, so a variable that nothing uses cannot change a result.
-        self.active = np.unique(np.concatenate([function.active for function in self.functions]))
-        self._mixture: DesignPointMixture | None = None
+        self._margin = margin = SystemMargin(limit_states, vector, cut_sets, link_sets)
+        self.names, self.structure, self.vector = margin.names, margin.structure, vector
+        self.functions, self.active = margin.functions, margin.active
+        self._given: dict[str, Sequence[FormResult] | ReliabilityError] = dict(components or {})
+        self._components: dict[str, Sequence[FormResult]] = {}
+        self._plan: Plan | None = None
+        self._learned: Learned | None = None
+
+    @property
+    def components(self) -> dict[str, Sequence[FormResult]]:
+        """The design points by limit state, nearest first, with those that the last estimate added.
+
+        A limit state for which none is known is left out.
+        """
+        given = {n: own for n, own in self._given.items() if isinstance(own, Sequence)}
+        return {name: own for name, own in (given | self._components).items() if own}
 
     def probability(
         self,
@@ -91,47 +91,62 @@ class SampledSystem:
         target_cov: float = 0.02,
         seed: int = 0,
         max_samples: int = 20_000_000,
-    ) -> Estimate:
+    ) -> CheckedEstimate:
         """An unbiased estimate of the probability of failure.
+
+        An exploration that owes nothing to the design points looks for further failure modes, and
+        what it finds is sampled too. NaN counts as failure where it adds next to nothing.
 
         Parameters
         ----------
-        sampler : {"importance", "monte-carlo", "subset"}
-            Importance sampling is centred on the design points. Where FORM finds none, subset
-            simulation takes over and a warning says so.
+        sampler : {"importance", "monte-carlo", "subset", "surrogate"}
+            Importance sampling is centred on the design points, and on what the exploration finds.
+            The surrogate takes hundreds of calls in place of thousands, and seconds of its own.
         target_cov : float
             The standard error to reach, relative to the value.
         seed : int
             Of the random numbers.
         max_samples : int
-            It stops here, with a warning, if the target has not been reached.
+            It stops here, with a warning, if the target has not been reached. The exploration may
+            take half of them.
 
         Returns
         -------
         Estimate
-            Its `method` names the sampler that was used.
+            Its `method` names the sampler that was used. It also has `exploration`, with `checked`,
+            `calls` and `further_design_points`; and `undefined`, which is None without NaN.
+
+        Raises
+        ------
+        ReliabilityError
+            If NaN holds a part of the probability that matters.
         """
         if sampler not in SAMPLERS:
             raise ValueError(f"sampler must be one of {', '.join(SAMPLERS)}, not {sampler!r}")
-        rng = np.random.default_rng(seed)
+        check_target(target_cov)
+        margin, rng = self._margin, np.random.default_rng(seed)
+        margin.restart()
+        self._components, self._plan, self._learned = {}, None, None
+        if sampler == "surrogate":
+            return self._by_surrogate(target_cov, seed, max_samples)
+        if sampler == "monte-carlo":  # it is an exploration itself
+            plain = Mixture(np.zeros((1, margin.dimension)), np.ones(1), np.ones(1))
+            found = self._weighted(plain, "monte-carlo", target_cov, rng, max_samples)
+            return replace(found, exploration=Explored(True, 0, 0))
+        self._plan = plan = self._explored(target_cov, seed, max_samples, sampler == "importance")
+        left = max_samples - plan.samples
+        # Subset simulation finds no more than the search by levels did.
+        levels_serve = SAME_ORDER * plan.found.by_levels >= plan.found.probability
         if sampler == "subset":
-            return self._subset(target_cov, rng, max_samples)
-        if sampler == "importance":
-            try:
-                self._centre()
-            except ReliabilityError as error:
-                estimate = self._subset(target_cov, rng, max_samples)
-                note = f"Subset simulation was used, for want of a design point: {error}."
-                return replace(estimate, warnings=(note, *estimate.warnings))
-
-        def draw(count: int) -> np.ndarray:
-            u, weight = self._draw(count, rng, sampler == "importance")
-            return weight * (self._margin(u, self.functions) <= 0)
-
-        method = "importance-sampling" if sampler == "importance" else sampler
-        return sample_mean(
-            draw, target_cov, method, first=FIRST_SAMPLES, chunk=CHUNK, limit=max_samples
-        )
+            found = self._subset_checked(plan, target_cov, rng, seed, left)
+        elif plan.variance > WORST_VARIANCE and levels_serve:
+            found = self._subset(target_cov, rng, left)
+            note = "Subset simulation was used, since no importance density covers the failures."
+            found = replace(found, warnings=(note, *found.warnings))
+        else:
+            found = self._importance(plan, target_cov, rng, left)
+        warnings = (*found.warnings, *plan.record.warnings(max_samples))
+        return replace(found, exploration=plan.record, warnings=warnings)
 
     def gradient(
         self,
@@ -140,11 +155,13 @@ class SampledSystem:
         target_cov: float = 0.01,
         seed: int = 0,
         max_samples: int = 10_000_000,
+        max_calls: float = np.inf,
     ) -> Sensitivity:
         """dP/d(parameter) by central differences on common importance samples.
 
         A sample near the surface costs two calls a parameter. The steps move beta by about 0.03 at
-        most, which biases a derivative by under 0.5% up to beta = 5.
+        most, which biases a derivative by under 0.5% up to beta = 5. After an estimate by the
+        surrogate, it takes a few dozen points of that one's surface instead.
 
         Parameters
         ----------
@@ -156,6 +173,8 @@ class SampledSystem:
             Of the random numbers.
         max_samples : int
             It stops here, with a warning, if the target has not been reached.
+        max_calls : float
+            The same for the calls of the limit states, after a first round of 2,000 samples.
 
         Returns
         -------
@@ -163,117 +182,158 @@ class SampledSystem:
             Of shape (parameters,), each per unit of its parameter.
         """
         check_target(target_cov)
-        self._centre()
-        constants = {n: v for f in self.functions for n, v in f.limit_state.constants.items()}
-        planes = [plane for name in self.names for plane in self._design_points(name)]
-        slopes = np.array([self._design_points(name)[0].slope for name in self.names])
-        sides, steps = [], np.empty(len(parameters))
-        for number, parameter in enumerate(parameters):
-            rate = max(abs(plane.derivative(parameter)) for plane in planes)
-            step = BETA_STEP / max(rate, LEAST_RATE / scale_of(parameter, self.vector, constants))
-            low, high, steps[number] = either_side(parameter, self.vector, constants, step)
-            sides.append((self._functions_under(*low), self._functions_under(*high)))
-        rng, sums = np.random.default_rng([seed, STREAM]), np.zeros((BATCHES, len(parameters)))
-        count, size = 0, min(FIRST_BATCH, max(max_samples // BATCHES, 1))
-        while True:
-            for batch in sums:
-                u, weight = self._draw(size, rng, True)
-                # Mostly samples near the surface change sides. A few of the others are run, with
-                # more weight.
-                distance = self.structure.margin(self._values(u, self.functions) / slopes)
-                near = np.abs(distance) < NEAR
-                kept = near | (rng.random(size) < FAR_SHARE)
-                u, weight = u[kept], np.where(near, weight, weight / FAR_SHARE)[kept]
-                for number, (below, above) in enumerate(sides):
-                    less, more = self._margin(u, below) <= 0, self._margin(u, above) <= 0
-                    batch[number] += weight[more & ~less].sum() - weight[less & ~more].sum()
-            count += size * BATCHES
-            change, error = mean_and_error(sums * BATCHES / count)
-            # Every step moves beta alike, so the changes can be compared with each other.
-            floor = SMALL_CHANGE * np.abs(change).max() or TINY
-            cov = np.max(error / np.maximum(np.abs(change), floor))
-            if cov <= target_cov or count >= max_samples:
-                break
-            size = max(min(2 * size, LARGEST_BATCH, (max_samples - count) // BATCHES), 1)
-        near_enough = cov <= WARNS_ABOVE * target_cov
-        warnings = () if near_enough else shortfall(float(cov), target_cov, "the gradient")
-        return Sensitivity(
-            value=change / steps,
-            error=error / steps,
-            method="importance-sampling",
-            samples=count,
-            converged=not warnings,
-            warnings=warnings,
+        rng = np.random.default_rng([seed, GRADIENT_STREAM])
+        if self._learned is not None:
+            from .surrogate.gradient import surface_gradient
+
+            return surface_gradient(self._learned, parameters, rng)
+        if self._plan is None:
+            self._plan = self._explored(target_cov, seed, max_samples, True)
+        planes = [self.components.get(name) or self._design_points(name) for name in self.names]
+        if self._plan.mixture is None:
+            raise ReliabilityError("no failure was found")
+        return sampled_gradient(
+            self._margin,
+            self._plan.mixture,
+            planes,
+            parameters,
+            target_cov,
+            rng,
+            max_samples,
+            max_calls,
         )
 
-    def _functions_under(
-        self, vector: RandomVector, constants: Mapping[str, float]
-    ) -> list[Standardized]:
-        return [
-            Standardized(function.limit_state.with_constants(**constants), vector)
-            for function in self.functions
-        ]
+    def _by_surrogate(self, target_cov: float, seed: int, max_samples: int) -> CheckedEstimate:
+        from .surrogate.estimate import (
+            PoorSurrogateError,
+            by_surrogate,
+        )  # scikit-learn loads slowly
+
+        margin, first = self._margin, self._margin.calls
+        try:
+            found = by_surrogate(margin, target_cov, np.random.default_rng(seed), max_samples)
+        except PoorSurrogateError as error:
+            left = max_samples - (margin.calls - first) // len(self.names)
+            other = self.probability(target_cov=target_cov, seed=seed, max_samples=left)
+            note = f"The limit states were sampled directly, since {error}."
+            return replace(other, warnings=(note, *other.warnings))
+        self._components, self._learned = found.surface.design_points(), found
+        return found.estimate
 
     def _design_points(self, name: str) -> Sequence[FormResult]:
-        if name not in self._components:
-            limit_state = self.functions[self.names.index(name)].limit_state
-            self._components[name] = design_points(limit_state, self.vector)
-        return self._components[name]
+        if name not in self._given:
+            try:
+                limit_state = self.functions[self.names.index(name)].limit_state
+                self._given[name] = design_points(limit_state, self.vector)
+            except ReliabilityError as error:
+                self._given[name] = error
+        if isinstance(found := self._given[name], ReliabilityError):
+            raise found
+        if not found:
+            raise ReliabilityError(f"the limit state {name!r} has no design point")
+        return found
 
-    def _centre(self) -> None:
-        """Centre the importance density on the design points of each cut set."""
-        if self._mixture is not None:
-            return
-        cuts = self.structure.as_cut_sets(MAX_CUT_SETS)
-        if cuts is None:
-            raise ReliabilityError("the link sets give too many cut sets to list")
-        centres = []
-        for members in cuts.sets:
-            found = [self._design_points(self.names[i]) for i in members]
-            if len(members) == 1:
-                planes = [plane.under_order(self.vector) for plane in found[0]]
-                # Where the origin fails, it is itself the most likely failure.
-                centres += [plane.point * (plane.beta > 0) for plane in planes]
-            elif max(map(len, found)) > 1:
-                raise ReliabilityError("a cut set holds a limit state with several design points")
-            else:
-                together = [self.functions[i].limit_state for i in members]
-                centres.append(joint_design_point(together, self.vector)[0].point)
-        self._mixture = DesignPointMixture(np.array(centres)[:, self.active])
+    def _explored(self, target_cov: float, seed: int, max_samples: int, searches: bool) -> Plan:
+        """Explore, and cover what is found. With `searches`, FORM is run where it has not been."""
+        for name in self.names * searches:
+            with suppress(ReliabilityError):
+                self._design_points(name)
+        rng = np.random.default_rng([seed, EXPLORATION_STREAM])
+        plan = Planner(self._margin, self.components, rng, max_samples).plan(target_cov)
+        self._components = dict(plan.planes)
+        return plan
 
-    def _draw(
-        self, count: int, rng: np.random.Generator, tilted: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        if tilted and self._mixture is not None:
-            return self._mixture.draw(count, rng)
-        return rng.standard_normal((count, len(self.active))), np.ones(count)
-
-    def _values(self, drawn: np.ndarray, functions: Sequence[Standardized]) -> np.ndarray:
-        u = np.zeros((len(drawn), len(self.vector)))
-        u[:, self.active] = drawn
-        x = functions[0].vector.to_physical(u)
-        return np.array([function.checked(u, x) for function in functions]).T
-
-    def _margin(self, drawn: np.ndarray, functions: Sequence[Standardized]) -> np.ndarray:
-        return self.structure.margin(self._values(drawn, functions))
-
-    def _subset(self, target_cov: float, rng: np.random.Generator, max_samples: int) -> Estimate:
-        # Each limit state is measured against its own scatter, so that its units do not matter.
-        values = self._values(
-            rng.standard_normal((SCALING_SAMPLES, len(self.active))), self.functions
+    def _importance(
+        self, plan: Plan, target_cov: float, rng: np.random.Generator, limit: int
+    ) -> CheckedEstimate:
+        assert plan.mixture is not None
+        # The samples' own scatter cannot show a region that none of them has reached.
+        first = max(int(min(TRUSTED_SHARE * plan.variance / target_cov**2, 2 * limit)), 1)
+        found = self._weighted(plan.mixture, "importance-sampling", target_cov, rng, limit, first)
+        if first <= limit or not found.converged:
+            return found
+        warning = (
+            "Not converged: the samples were too few to reach all the failures that the "
+            f"exploration found, so the error bar is too small. Its own rough estimate is "
+            f"{plan.found.probability:.1g}."
         )
-        scale = np.median(np.abs(values - np.median(values, axis=0)), axis=0)
-        scale = np.where(scale > 0, scale, 1.0)
+        return replace(found, converged=False, warnings=(*found.warnings, warning))
 
-        def margin(u: np.ndarray) -> np.ndarray:
-            return self.structure.margin(self._values(u, self.functions) / scale)
+    def _weighted(
+        self,
+        mixture: Mixture,
+        method: str,
+        target_cov: float,
+        rng: np.random.Generator,
+        limit: int,
+        first: int = 0,
+    ) -> CheckedEstimate:
+        def draw(count: int) -> tuple[np.ndarray, float]:
+            u, weight = mixture.draw(count, rng)
+            margins = self._margin(u)
+            return weight * (margins <= 0), weight @ (margins == UNDEFINED)
 
-        splitting = Splitting.plan(margin, len(self.active), PILOT, rng)
-        return sample_mean(
-            lambda count: splitting.root_estimates(count, rng)[0],
-            target_cov,
-            "subset-simulation",
-            first=FIRST_ROOTS,
-            chunk=ROOT_CHUNK,
-            limit=max(max_samples // (1 + len(splitting.levels)), 1),
+        return self._mean(draw, target_cov, method, max(first, FIRST_SAMPLES), CHUNK, limit)
+
+    def _subset(self, target_cov: float, rng: np.random.Generator, limit: int) -> CheckedEstimate:
+        self._margin.rescale(rng)
+        splitting = Splitting.plan(self._margin, self._margin.dimension, PILOT, rng)
+
+        def draw(count: int) -> tuple[np.ndarray, float]:
+            estimates, failed = splitting.root_estimates(count, rng)
+            return estimates, splitting.weight * np.sum(failed.margins == UNDEFINED)
+
+        roots = max(limit // (1 + len(splitting.levels)), 1)
+        return self._mean(draw, target_cov, "subset-simulation", FIRST_ROOTS, ROOT_CHUNK, roots)
+
+    def _subset_checked(
+        self, plan: Plan, target_cov: float, rng: np.random.Generator, seed: int, limit: int
+    ) -> CheckedEstimate:
+        """Subset simulation, unless sampling what the exploration found shows that it fell
+        short."""
+        if not len(plan.found.points):
+            return self._subset(target_cov, rng, limit)
+        first = self._margin.calls
+        check_rng = np.random.default_rng([seed, CHECK_STREAM])
+        check = self._importance(plan, target_cov, check_rng, max(limit // 4, 1))
+        limit -= (self._margin.calls - first) // len(self.names)
+        try:
+            found = self._subset(target_cov, rng, limit)
+        except NoProgressError as error:
+            note = f"Importance sampling was used, since {error}."
+        else:
+            doubt = np.hypot(found.error or 0, check.error or 0) if found.value else 0.0
+            if check.value - found.value <= DISAGREEMENT * doubt:
+                return found
+            note = (
+                f"Importance sampling was used, since subset simulation gave {found.value:.3g} and "
+                "so missed failures that the exploration found."
+            )
+        return replace(check, warnings=(note, *check.warnings))
+
+    def _mean(
+        self,
+        draw: Callable[[int], tuple[np.ndarray, float]],
+        target_cov: float,
+        method: str,
+        first: int,
+        chunk: int,
+        limit: int,
+    ) -> CheckedEstimate:
+        """`draw` gives independent estimates, and how much of their sum is owed to NaN."""
+        undefined = 0.0
+
+        def estimates(count: int) -> np.ndarray:
+            nonlocal undefined
+            values, part = draw(count)
+            undefined += part
+            return values
+
+        found = sample_mean(
+            estimates, target_cov, method, first=first, chunk=chunk, limit=max(limit, 1)
+        )
+        share = undefined / (found.value * found.samples) if found.value else 0.0
+        worth = min((found.cov or 1.0) ** -2, found.samples)
+        return CheckedEstimate.of(
+            found, self._margin.undefined(found.value, share, worth, target_cov)
         )

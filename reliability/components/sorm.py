@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 from scipy.linalg import null_space
 from scipy.special import ndtr, ndtri
 
+from ..errors import ReliabilityError
 from ..normal import density, hazard
-from .form import FormResult
+from .design_points import SAME_PLANE
+from .form import FormResult, search
 
 FORMULAS = ("hohenbichler-rackwitz", "breitung", "tvedt")
 LEAST_FACTOR = 1e-3  # of 1 + beta kappa: the formulas divide by its root, and fail as it nears 0
 NEGLIGIBLE = 1e-3  # of beta kappa: a smaller curvature changes the probability by under 0.05%
 NO_STEP = 1e-9  # in deviations: a shorter last step of FORM gives no direction to start from
+ESCAPE = 1.0  # in deviations: how far to either side of a saddle FORM starts again
+MOST_SADDLES = 8  # escapes for one limit state; a surface with more is no case for SORM
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,35 +87,90 @@ def sorm(
     """
     if formula not in FORMULAS or curvatures not in ("hessian", "gradient"):
         raise ValueError(f"formula is one of {FORMULAS}, and curvatures 'hessian' or 'gradient'")
-    calls, active = form.function.limit_state.calls, form.function.active
-    tangents = null_space(form.alpha[None, active]).T @ np.eye(len(form.alpha))[active]
-    step = np.sqrt(form.function.limit_state.step)
-    kappa = np.zeros(0)
-    if len(tangents):
-        measure = _from_values if curvatures == "hessian" else _from_gradients
-        kappa = np.linalg.eigvalsh(measure(form, tangents, step) / form.slope)
+    return _corrected(form, _Bending.at(form, curvatures), formula)
+
+
+def sorm_past_saddles(
+    planes: Sequence[FormResult], *, formula: str, curvatures: str
+) -> tuple[list[SormResult], int]:
+    """SORM at each design point, nearest first, and how many of `planes` were saddles.
+
+    At a saddle the surface comes nearer the origin to either side. The points that FORM finds there
+    take its place.
+    """
+    known, found, saddles = list(planes), [], 0
+    for plane in known:  # which grows on the way
+        bending = _Bending.at(plane, curvatures)
+        factors, nearer = 1 + plane.beta * bending.kappa, []
+        if factors.min(initial=1) < 0 and saddles < MOST_SADDLES:
+            for side in (ESCAPE, -ESCAPE):
+                with suppress(ReliabilityError):
+                    start = plane.point + side * bending.axes[factors.argmin()]
+                    nearer.append(search(plane.function, start))
+        if not (nearer := [own for own in nearer if 0 < own.beta / plane.beta < 1]):
+            found.append(_corrected(plane, bending, formula))
+            continue
+        saddles += 1
+        for own in nearer:
+            if all(own.alpha @ other.alpha < SAME_PLANE for other in known):
+                known.append(own)
+    if not found:  # the nearer points all but coincide with the saddle
+        raise planes[0].function.failure(_invalid(planes[0], bending, formula), planes[0].point)
+    found.sort(key=lambda own: own.form.beta)
+    warnings = tuple(dict.fromkeys(text for plane in known for text in plane.warnings))
+    return [replace(found[0], form=replace(found[0].form, warnings=warnings)), *found[1:]], saddles
+
+
+@dataclass(frozen=True)
+class _Bending:
+    """The principal curvatures at a design point, their `axes` in u, and how they were found."""
+
+    kappa: np.ndarray
+    axes: np.ndarray
+    source: str
+    calls: int
+
+    @classmethod
+    def at(cls, form: FormResult, source: str) -> _Bending:
+        state, active = form.function.limit_state, form.function.active
+        tangents = null_space(form.alpha[None, active]).T @ np.eye(len(form.alpha))[active]
+        if not len(tangents):
+            return cls(np.zeros(0), tangents, source, 0)
+        calls, measure = state.calls, _from_values if source == "hessian" else _from_gradients
+        hessian, basis = measure(form, tangents, np.sqrt(state.step))
+        kappa, vectors = np.linalg.eigh(hessian / form.slope)
+        return cls(kappa, vectors.T @ basis, source, state.calls - calls)
+
+
+def _invalid(form: FormResult, bending: _Bending, formula: str) -> str:
+    worst = bending.kappa.min() if form.beta >= 0 else bending.kappa.max()
+    return (
+        f"has an invalid curvature for SORM ({formula}): {worst:.4g} at beta = {form.beta:.4g}. "
+        "The surface bends too far towards the origin; use sampling"
+    )
+
+
+def _corrected(form: FormResult, bending: _Bending, formula: str) -> SormResult:
     # Where the origin fails, the formulas apply to the safe domain.
     sign = 1 if form.beta >= 0 else -1
-    valid = _probabilities(sign * form.beta, sign * kappa)
+    valid = _probabilities(sign * form.beta, sign * bending.kappa)
     if formula not in valid:
-        raise form.function.failure(
-            f"has an invalid curvature for SORM ({formula}): {sign * min(sign * kappa):.4g} at "
-            f"beta = {form.beta:.4g}. The surface bends too far towards the origin; use sampling",
-            form.point,
-        )
+        raise form.function.failure(_invalid(form, bending, formula), form.point)
     probabilities = {name: value if sign > 0 else 1 - value for name, value in valid.items()}
     return SormResult(
         probability=probabilities[formula],
         probabilities=probabilities,
-        curvatures=kappa,
+        curvatures=bending.kappa,
         form=form,
-        method=f"sorm ({formula}, from the {curvatures})",
-        calls=form.function.limit_state.calls - calls,
+        method=f"sorm ({formula}, from the {bending.source})",
+        calls=bending.calls,
     )
 
 
-def _from_values(form: FormResult, tangents: np.ndarray, step: float) -> np.ndarray:
-    """The Hessian of G along the tangents, by central second differences."""
+def _from_values(
+    form: FormResult, tangents: np.ndarray, step: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The Hessian of G along the tangents, by central second differences, and those tangents."""
     pairs = list(combinations(range(len(tangents)), 2))
     offsets = step * np.vstack([tangents, *(tangents[i] + tangents[j] for i, j in pairs)])
     values = form.function.checked(form.point + np.vstack([0 * form.point, offsets, -offsets]))
@@ -117,11 +178,13 @@ def _from_values(form: FormResult, tangents: np.ndarray, step: float) -> np.ndar
     hessian = np.diag(second[: len(tangents)])
     for (i, j), both in zip(pairs, second[len(tangents) :]):
         hessian[i, j] = hessian[j, i] = (both - second[i] - second[j]) / 2
-    return hessian
+    return hessian, tangents
 
 
-def _from_gradients(form: FormResult, tangents: np.ndarray, step: float) -> np.ndarray:
-    """The Hessian on a Krylov space, which holds the leading curvatures."""
+def _from_gradients(
+    form: FormResult, tangents: np.ndarray, step: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The Hessian on a Krylov space, which holds the leading curvatures, and that space's basis."""
     rng, size = np.random.default_rng(0), len(tangents)
     base = form.function.slope(form.point)
     negligible = NEGLIGIBLE * form.slope / max(abs(form.beta), 1)
@@ -139,7 +202,7 @@ def _from_gradients(form: FormResult, tangents: np.ndarray, step: float) -> np.n
         trial = products[-1] - basis.T @ (basis @ products[-1])
         restarted = np.linalg.norm(trial) < negligible
     projected = basis @ products.T
-    return (projected + projected.T) / 2
+    return (projected + projected.T) / 2, basis @ tangents
 
 
 def _probabilities(beta: float, kappa: np.ndarray) -> dict[str, float]:

@@ -7,19 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
-from ..estimate import Estimate, sample_mean
+from ..estimate import Estimate, effective_size, sample_mean
 from ..normal import LARGEST_BETA, TINY
 from ..splitting import Splitting
+from .selections import Drawn, Selections
 from .structure import Structure
 from .tilting import Intersection
 
-MAX_CUT_SETS = 500  # more than this from link sets, and splitting is cheaper
+MAX_CUT_SETS = 500  # more than this from link sets, and it is cheaper not to list them
 CHUNK_VALUES = 2_000_000  # numbers in one array of samples: 16 MB
 LEAST_CHUNK = 64  # samples at once however wide the system, so that NumPy's overhead stays small
 FIRST_SAMPLES = 2000  # before the error is first looked at
 MAX_SAMPLES = 50_000_000  # after which a hard system stops, with a warning
 MAX_VALUES = 4_000_000_000  # numbers computed in all, which stops a wide system sooner
 SPLITTING_PILOT = 8000  # samples that choose the levels
+SELECTION_PILOTS, SELECTION_PILOT = 6, 2000  # rounds that tune the selections, and their size
+LEAST_EFFECTIVE = 30  # samples' worth in the last of those; with fewer, splitting does better
 PILOT = 128  # plain samples that show whether failure is common
 COMMON = 80  # where more than this many of them fail, plain sampling is best
 
@@ -139,8 +142,36 @@ class CutSetSampler(Sampler):
         return Failures(points, weight, rng.permutation(count))
 
 
+class SelectionSampler(Sampler):
+    """For link sets whose cut sets are too many to list. `effective` is what its pilot was worth,
+    in samples of equal weight."""
+
+    method = "tilted-selections"
+
+    def __init__(
+        self, beta: np.ndarray, factor: np.ndarray, structure: Structure, rng: np.random.Generator
+    ) -> None:
+        super().__init__(beta, factor, structure)
+        self.selections = Selections(beta, factor, structure)
+        self.cost = len(structure.sets)
+        for _ in range(SELECTION_PILOTS):
+            drawn = self._draw(SELECTION_PILOT, rng)
+            self.selections.learn(drawn)
+        self.effective = effective_size(drawn.weights)
+
+    def _draw(self, count: int, rng: np.random.Generator) -> Drawn:
+        most = max(self.chunk // self.cost, 1)  # a sample holds a row for each link set
+        parts = [self.selections.draw(min(most, count - n), rng) for n in range(0, count, most)]
+        return Drawn(*map(np.concatenate, zip(*(vars(part).values() for part in parts))))
+
+    def failures(self, count: int, rng: np.random.Generator) -> Failures:
+        drawn = self._draw(count, rng)
+        failed = np.flatnonzero(drawn.weights)
+        return Failures(drawn.variables[failed], drawn.weights[failed], failed)
+
+
 class SplittingSampler(Sampler):
-    """For link sets whose cut sets are too many to list."""
+    """For link sets of which few selections can fail, as when they share few variables."""
 
     method = "subset-simulation"
 
@@ -171,5 +202,8 @@ def choose_sampler(
         return plain
     cuts = structure.as_cut_sets(MAX_CUT_SETS)
     if cuts is None:
-        return SplittingSampler(beta, factor, structure.minimal(), rng)
+        links = structure.minimal()
+        if (selected := SelectionSampler(beta, factor, links, rng)).effective >= LEAST_EFFECTIVE:
+            return selected
+        return SplittingSampler(beta, factor, links, rng)
     return (SeriesSampler if cuts.singletons else CutSetSampler)(beta, factor, cuts)

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from ..normal import FARTHEST
+from .correlation import lower_factor
 from .marginals import Marginal
 
 # The secant method that inverts a conditional distribution. All but the count are in deviations.
@@ -23,6 +24,8 @@ FIRST_SECANT = 0.1  # between its first two points
 SECANT_STEPS = 100  # enough for bisection alone to close the bracket
 # It stops at any of these. They are near rounding, since FORM takes differences of the result.
 LEAST_MISS, LEAST_BRACKET, LEAST_STEP = 1e-14, 1e-13, 1e-15
+
+AT_EXTREME = 1e-9  # a Pearson correlation this near the most that is attainable equals it
 
 
 @dataclass(frozen=True)
@@ -150,20 +153,22 @@ class GaussianCopula(Dependence, Copula):
 
     @cached_property
     def lower(self) -> np.ndarray:
-        """The Cholesky factor of the correlation matrix."""
+        """The Cholesky factor of the correlation matrix, which may be singular."""
         try:
-            return np.linalg.cholesky(self.as_matrix(self.rho))
+            return lower_factor(self.as_matrix(self.rho))
         except np.linalg.LinAlgError:
             raise ValueError(
                 f"the correlations of {', '.join(self.variables)} are unattainable together: "
-                "their matrix is not positive definite"
+                "their matrix is not positive semidefinite"
             ) from None
 
     def correlate(self, u: np.ndarray) -> np.ndarray:
         return u @ self.lower.T
 
     def decorrelate(self, z: np.ndarray) -> np.ndarray:
-        return np.linalg.solve(self.lower, z.T).T
+        free, u = self.lower.diagonal() > 0, np.zeros(z.shape)  # the others' u change nothing
+        u[:, free] = np.linalg.solve(self.lower[np.ix_(free, free)], z[:, free].T).T
+        return u
 
     def of(self, names: Sequence[str]) -> GaussianCopula:
         places = [list(self.variables).index(name) for name in names]
@@ -384,11 +389,13 @@ def nataf_rho(first: Marginal, second: Marginal, pearson: float) -> float:
 
     if pearson == 0:
         return 0.0
-    edge = 1 - 1e-9  # at ±1 itself there is no Cholesky factor
-    low, high = attained(-edge), attained(edge)
+    low, high = attained(-1), attained(1)
+    for rho, extreme in ((-1.0, low), (1.0, high)):
+        if abs(pearson - extreme) < AT_EXTREME:
+            return rho
     if not low < pearson < high:
         raise ValueError(
             f"a Pearson correlation of {pearson} is unattainable: "
-            f"these distributions allow {low:.4f} to {high:.4f}"
+            f"these distributions allow {low:.6g} to {high:.6g}"
         )
-    return float(brentq(lambda rho: attained(rho) - pearson, -edge, edge, xtol=1e-15))
+    return float(brentq(lambda rho: attained(rho) - pearson, -1, 1, xtol=1e-15))

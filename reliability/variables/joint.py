@@ -40,6 +40,7 @@ class RandomVector:
         for entry in self.dependence:
             if unknown := [name for name in entry.variables if name not in self.marginals]:
                 raise ValueError(f"dependence names {unknown[0]!r}, which is not a variable")
+        self._perfect: dict[frozenset[str], float] = {}  # the pairs whose rho is 1 or -1
         self.copulas = self._merged_copulas()
 
     def __len__(self) -> int:
@@ -49,6 +50,12 @@ class RandomVector:
     def order(self) -> tuple[tuple[str, ...], ...]:
         """The conditioning order within each group of dependent variables."""
         return tuple(tuple(copula.variables) for copula in self.copulas)
+
+    @property
+    def singular(self) -> bool:
+        """Whether some variable is determined by others, as under a correlation of 1."""
+        gaussian = (own for own in self.copulas if isinstance(own, GaussianCopula))
+        return any(not own.lower.diagonal().all() for own in gaussian)
 
     def columns(self, names: Iterable[str]) -> list[int]:
         """The places of some variables in u and x.
@@ -199,8 +206,11 @@ class RandomVector:
         -------
         RandomVector
             A copy. A `Nataf` entry keeps its Pearson correlation, and a copula its parameter.
+            Perfect dependence stays perfect, since a correlation of 1 may not stay attainable.
         """
-        other = RandomVector({**self.marginals, name: marginal}, self.dependence)
+        other = copy(self)
+        other.marginals = {**self.marginals, name: variable(marginal)}
+        other.copulas = other._merged_copulas()
         return other.reordered([name for block in self.order for name in block])
 
     def linked(self, names: Collection[str]) -> list[str]:
@@ -234,6 +244,7 @@ class RandomVector:
                 blocks = [b for b in blocks if b not in joined] + [list(dict.fromkeys(names))]
             elif isinstance(entry, Copula):
                 others.append(entry)
+        self._perfect = {pair: rho for pair, rho in pairs.items() if abs(rho) == 1}
         copulas: list[Copula] = []
         for block in blocks:
             rho = [[pairs.get(frozenset((a, b)), float(a == b)) for b in block] for a in block]
@@ -250,7 +261,9 @@ class RandomVector:
             if frozenset((first, second)) in pairs:
                 raise ValueError(f"the dependence of {first} and {second} is given twice")
             rho = float(matrix[i, j])
-            if isinstance(entry, Nataf):
+            if frozenset((first, second)) in self._perfect:
+                rho = self._perfect[frozenset((first, second))]
+            elif isinstance(entry, Nataf):
                 try:
                     rho = nataf_rho(self.marginals[first], self.marginals[second], rho)
                 except ValueError as error:

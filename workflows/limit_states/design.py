@@ -5,15 +5,18 @@ The search runs on FORM. With SORM or sampling, its aims are moved by what those
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ...reliability.components import FormResult, LinearizedSystem, combine
+from ...reliability.components import FormResult, LimitState, LinearizedSystem, combine
+from ...reliability.components.leads import DesignPoints
+from ...reliability.components.margins import SystemMargin
 from ...reliability.components.parameters import value_of
 from ...reliability.normal import density
 from ...reliability.optimization import Branches, Optimum, Slopes, Trial
+from ...reliability.system.structure import Structure
 from ..design.objective import Objective
 from ..design.problem import DesignProblem, Solver
 from ..execution.session import Session
@@ -27,6 +30,8 @@ BETA_UNIT = 3.0  # a typical β, by which a shortfall in β becomes one in about
 LEAST_NOISE = 1e-4  # in β: FORM's own tolerance
 # Outside these, a system's probability is too flat to have a useful slope.
 RAREST, COMMONEST = 1e-200, 0.99
+# The search for a start that holds at the medians. Its long differences allow for a noisy function.
+REACHING_SAFETY = {"diff_step": 1e-3, "gtol": 1e-14, "max_nfev": 40}
 
 # Gives findings in which one limit state's probability is the method's own, and not FORM's.
 CheckAlone = Callable[[ReliabilityStudy, Session, Findings, str], Findings]
@@ -66,10 +71,14 @@ class LimitStateDesign(DesignProblem):
         self._study, self._solver = study, solver
         self._exact, self._check_alone = exact, check_alone
         self._aims = {name: target.index for name, target in study.design.all_targets.items()}
+        # By limit state, the design points that checks have found, from which FORM starts too.
+        self._leads: dict[str, np.ndarray] = {}
+        self._missed_mode = False
+        self.start = self._analysable(start)
 
     @property
     def exact(self) -> bool:
-        return self._exact
+        return self._exact and not self._missed_mode
 
     @property
     def precision(self) -> float:
@@ -78,10 +87,69 @@ class LimitStateDesign(DesignProblem):
     def _at(self, design: np.ndarray) -> ReliabilityStudy:
         return self._study.with_values(dict(zip(self._names, design.tolist())), without=("design",))
 
+    def _structures(self) -> list[Structure]:
+        """Each target's logic, over all the study's limit states."""
+        table, names = self._study.system, list(self._study.limit_states)
+        sets = table.cut_sets or table.link_sets or [[name] for name in names]
+        whole = [np.array([names.index(name) for name in members]) for members in sets]
+        return [
+            Structure(whole, union=not table.link_sets)
+            if name == SYSTEM
+            else Structure([np.array([names.index(name)])], union=True)
+            for name in self._aims
+        ]
+
+    def _analysable(self, start: np.ndarray) -> np.ndarray:
+        """The start; or if that fails at the medians, a design nearby that just holds there.
+
+        Deep in failure, FORM may find no safe point at all, but the margin still shows the way.
+        """
+        from scipy.optimize import least_squares
+
+        lower, span = self.objective.lower, self.objective.upper - self.objective.lower
+
+        def at_medians(design: np.ndarray) -> np.ndarray:
+            study = self._at(np.clip(design, lower, self.objective.upper))
+            states = limit_states(study, self.session)
+            margin = SystemMargin(states, study.vector())
+            return margin.values(np.zeros((1, margin.dimension)))
+
+        first, targets = at_medians(start), self._structures()
+
+        def lacking(place: np.ndarray) -> np.ndarray:
+            shares = at_medians(lower + (place - 1) * span) / np.where(first, np.abs(first), 1)
+            # Where it cannot be analysed, it counts as worse than the start.
+            return np.minimum([own.margin(np.nan_to_num(shares, nan=-2))[0] for own in targets], 0)
+
+        if not (np.isfinite(first).all() and any(own.margin(first)[0] < 0 for own in targets)):
+            return start
+        # Places run from 1 to 2, since the differences' steps are relative.
+        place = 1 + (start - lower) / span
+        found = least_squares(lacking, place, bounds=(1, 2), method="dogbox", **REACHING_SAFETY)
+        return np.clip(lower + (found.x - 1) * span, lower, self.objective.upper)
+
+    def _planes(self, study: ReliabilityStudy, state: LimitState) -> list[FormResult]:
+        found = first_order.planes_of(study, state)
+        if state.name not in self._leads or found[0].beta <= 0:
+            return found
+        points = DesignPoints(found[0].function, found)
+        points.follow(self._leads[state.name])
+        return points.found[: study.analysis.design_points if self._exact else None]
+
+    def _remember(self, design: np.ndarray, points: Mapping[str, np.ndarray]) -> bool:
+        """Take in a check's design points. Whether the search knew fewer."""
+        study, missed = self._at(design), False
+        for name, state in limit_states(study, self.session).items():
+            if len(points.get(name, ())) > 1 and study.analysis.design_points > 1:
+                known = len(self._planes(study, state))
+                self._leads[name] = np.vstack([points[name], *self._leads.get(name, ())])
+                missed |= len(self._planes(study, state)) > known
+        return missed
+
     def evaluate(self, design: np.ndarray, cost: float, cost_gradient: np.ndarray) -> Trial:
         study = self._at(design)
         states = limit_states(study, self.session)
-        planes = {name: first_order.planes_of(study, state) for name, state in states.items()}
+        planes = {name: self._planes(study, state) for name, state in states.items()}
         systems = {
             name: first_order.system_of(study, states, planes)
             if name == SYSTEM
@@ -154,6 +222,12 @@ class LimitStateDesign(DesignProblem):
         for name in self.targets:
             if self._check_alone is not None and name != SYSTEM:
                 found = self._check_alone(study, self.session, found, name)
+        points = {
+            name: np.array([own["beta"] * np.array([*own["alpha"].values()]) for own in rows])
+            for name, component in found[Components].components.items()
+            if (rows := component.design_points)
+        }
+        self._missed_mode = self._remember(design, points)
         return found
 
     def own_probability(self, found: Findings, name: str) -> tuple[float, float | None]:
@@ -161,6 +235,8 @@ class LimitStateDesign(DesignProblem):
         return component.probability, component.cov or None
 
     def aim_again(self, optimum: Optimum, found: Findings, met: set[str]) -> None:
+        if self._missed_mode:  # the aims were not at fault
+            return
         for (name, check), short in zip(self.checks(found).items(), optimum.best.shortfall):
             reached = self._aims[name] - BETA_UNIT * short
             if not self.exact and check.probability > 0:  # zero only says that no sample failed

@@ -15,9 +15,9 @@ from ...reliability.components import (
     combine,
     design_points,
     joint_design_point,
-    sorm,
 )
-from ..results import Component
+from ...reliability.components.sorm import sorm_past_saddles
+from ..results import ABSENT, Component
 from ..study import ReliabilityStudy
 
 SMALL_SYSTEM = 30  # planes
@@ -38,9 +38,13 @@ def planes_of(study: ReliabilityStudy, state: LimitState) -> list[FormResult]:
     )
 
 
-def second_order(study: ReliabilityStudy, planes: Planes) -> dict[str, list[SormResult]]:
+def second_order(
+    study: ReliabilityStudy, planes: Planes
+) -> tuple[dict[str, list[SormResult]], dict[str, int]]:
+    """By limit state, SORM at each design point, and the number of saddles that were skipped."""
     options = {"formula": study.analysis.sorm, "curvatures": study.analysis.curvatures}
-    return {name: [sorm(plane, **options) for plane in found] for name, found in planes.items()}
+    found = {name: sorm_past_saddles(own, **options) for name, own in planes.items()}
+    return {n: own[0] for n, own in found.items()}, {n: own[1] for n, own in found.items()}
 
 
 def system_of(
@@ -78,6 +82,7 @@ def component_of(
     found: Sequence[FormResult],
     curved: Sequence[SormResult] | None = None,
     cov: float | None = None,
+    saddles: int = 0,
 ) -> Component:
     """A limit state with these design points. Its probability is that of their union."""
 
@@ -108,7 +113,9 @@ def component_of(
         return component
     return replace(
         component,
-        beta=curved[0].beta,
+        # Across a saddle the points' domains join, so one point's SORM index describes none.
+        beta=nearest.beta if saddles else curved[0].beta,
+        saddles=saddles or ABSENT,
         form_beta=nearest.beta,
         method=curved[0].method,
         curvatures=curved[0].curvatures.tolist(),

@@ -5,21 +5,35 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from ...reliability.components import LimitState, SampledSystem
+from ...reliability.components.checked import CheckedEstimate
 from ...reliability.errors import ReliabilityError
-from ...reliability.estimate import Estimate
 from ..errors import AnalysisError
 from ..execution.session import Session
-from ..results import ABSENT, Component, Components, Findings
+from ..results import (
+    ABSENT,
+    Component,
+    Components,
+    Exploring,
+    Findings,
+    ModeSearch,
+    Surrogate,
+    SurrogateFit,
+    Undefined,
+    UndefinedPoints,
+)
 from ..study import ReliabilityStudy
 from . import first_order
 from .common import conclusion
-from .functions import limit_states
+from .functions import FileLimitState, limit_states
 from .sensitivities import gradient_of, parameter_names, sobol_of
 
 SAMPLING_COV = 0.02
 # Each is some seconds' worth: formulas are evaluated on arrays, and functions one call at a time.
 MOST_FORMULA_SAMPLES, MOST_FUNCTION_SAMPLES = 20_000_000, 500_000
+UNASKED = 3  # a gradient that was not asked for may take this many times the probability's calls
 
 
 def sampled_system(
@@ -40,53 +54,86 @@ def _most_samples(study: ReliabilityStudy) -> int:
     return study.analysis.max_samples or default
 
 
-def _estimate(study: ReliabilityStudy, system: SampledSystem) -> Estimate:
+def sampler_of(study: ReliabilityStudy, states: Mapping[str, LimitState]) -> str:
+    """The one that the study names, or else the surrogate if any limit state is slow to call."""
+    if study.analysis.sampler != "auto":
+        return study.analysis.sampler
+    slow = (isinstance(own, FileLimitState) and own.is_slow() for own in states.values())
+    return "surrogate" if any(slow) else "importance"
+
+
+def _estimate(study: ReliabilityStudy, system: SampledSystem, sampler: str) -> CheckedEstimate:
     analysis = study.analysis
     return system.probability(
-        analysis.sampler,
+        sampler,
         target_cov=analysis.target_cov or SAMPLING_COV,
         seed=analysis.seed,
         max_samples=_most_samples(study),
     )
 
 
+def checks_of(estimate: CheckedEstimate) -> Findings:
+    """What the exploration found, and any NaN."""
+    found = Findings((Exploring(exploration=ModeSearch(**vars(estimate.exploration))),))
+    if own := estimate.undefined:
+        found += Undefined(undefined=UndefinedPoints(points=own.points, bound=own.bound))
+    if estimate.uncorrected is not None:
+        fit = SurrogateFit(
+            training_calls=estimate.training_calls,
+            correcting_calls=estimate.samples,
+            uncorrected_probability=estimate.uncorrected,
+        )
+        found += Surrogate(surrogate=fit)
+    return found
+
+
 def by_sampling(study: ReliabilityStudy, session: Session) -> Findings:
     analysis, states = study.analysis, limit_states(study, session)
-    extras = bool(analysis.sobol or analysis.groups or study.sensitivity)
-    planes, notes = {}, []
-    if study.all_formulas or analysis.sampler == "importance" or extras:
+    sampler = sampler_of(study, states)
+    asked = bool(study.sensitivity and study.sensitivity.parameters)
+    extras = bool(analysis.sobol or analysis.groups or asked)
+    planes: first_order.Planes = {}
+    faults = {}
+    if sampler != "surrogate" and (study.all_formulas or sampler == "importance" or extras):
         for name, state in states.items():
             try:
                 planes[name] = first_order.planes_of(study, state)
             except ReliabilityError as error:
-                notes.append(f"FORM gives no component result: {error}.")
+                planes[name], faults[name] = [], f"FORM gives no component result: {error}."
     system = sampled_system(study, states, planes)
-    estimate = _estimate(study, system)
+    estimate = _estimate(study, system, sampler)
     if estimate.value == 0:
         raise AnalysisError(
             f"none of {estimate.samples:,} samples failed, so there is no estimate: "
             "failure is impossible or too rare for this sampler"
         )
-    found = Findings.of(estimate, method="sampling", sampler=estimate.method).warned(*notes)
+    known = system.components
+    planes = {name: list(known[name]) for name in states if name in known}
+    found = Findings.of(estimate, method="sampling", sampler=estimate.method) + checks_of(estimate)
+    found = found.warned(*(note for name, note in faults.items() if name not in planes))
     found += Components(
         components={
             name: replace(first_order.component_of(study, own), probability_method="form")
             for name, own in planes.items()
         }
     )
-    if len(planes) == len(states):
+    complete = all(name in planes for name in system.names)
+    if complete:
         found += sobol_of(study, first_order.system_of(study, states, planes))
-        if study.all_formulas or study.sensitivity:
-            found += _gradient(study, system, estimate.value)
     elif extras:
         found = found.warned(
             "Sensitivities and Sobol indices need every limit state's design point, "
             "and are not given."
         )
+    if complete and (asked or (study.all_formulas and not study.sensitivity)):
+        spent = sum(state.calls for state in states.values())
+        found += _gradient(study, system, estimate.value, np.inf if asked else UNASKED * spent)
     return found + conclusion(study, states)
 
 
-def _gradient(study: ReliabilityStudy, system: SampledSystem, probability: float) -> Findings:
+def _gradient(
+    study: ReliabilityStudy, system: SampledSystem, probability: float, max_calls: float
+) -> Findings:
     names, analysis = parameter_names(study), study.analysis
     try:
         gradient = system.gradient(
@@ -94,9 +141,12 @@ def _gradient(study: ReliabilityStudy, system: SampledSystem, probability: float
             target_cov=(analysis.target_cov or SAMPLING_COV) / 2,
             seed=analysis.seed,
             max_samples=_most_samples(study) // 4,  # a sample near the surface costs several calls
+            max_calls=max_calls,
         )
     except (ReliabilityError, ValueError) as error:
         return Findings().warned(f"No gradient: {error}.")
+    if not study.sensitivity:  # it had no target to miss, and its errors say how rough it is
+        gradient = replace(gradient, warnings=())
     return gradient_of(study, names, gradient, probability)
 
 
@@ -106,8 +156,8 @@ def sample_component(
     """The findings with one limit state's own probability sampled, in place of FORM's."""
     probability, cov, warnings = found.headline.probability, found.headline.cov, list[str]()
     if len(study.limit_states) > 1:
-        state = limit_states(study, session)[name]
-        estimate = _estimate(study, SampledSystem({name: state}, study.vector()))
+        alone = {name: limit_states(study, session)[name]}
+        estimate = _estimate(study, SampledSystem(alone, study.vector()), sampler_of(study, alone))
         probability, cov = estimate.value, estimate.cov
         warnings = [f"Limit state {name}: {warning}" for warning in estimate.warnings]
     rows = found[Components].components

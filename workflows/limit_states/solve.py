@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,33 +15,31 @@ from ..study import ReliabilityStudy
 from . import first_order
 from .common import approximation, conclusion
 from .functions import limit_states
-from .sampling import SAMPLING_COV, sampled_system
+from .sampling import SAMPLING_COV, checks_of, sampled_system
 from .sensitivities import gradient_of, parameter_names, sobol_of
 
 DISAGREEMENT = 1.5  # the factor between an approximation and its check that earns a warning
-CHECK_SAMPLES = 200_000  # a fraction of a second for formulas
+CHECK_SAMPLES = 400_000  # a fraction of a second for formulas, with the exploration
 GRADIENT_COV = 0.003  # a gradient costs more than the probability, and is needed less exactly
 
 
 def by_form(study: ReliabilityStudy, session: Session) -> Findings:
-    states = limit_states(study, session)
-    planes = {name: first_order.planes_of(study, state) for name, state in states.items()}
-    return _of_planes("form", study, states, planes, {})
+    return _of_planes("form", study, session)
 
 
 def by_sorm(study: ReliabilityStudy, session: Session) -> Findings:
+    return _of_planes("sorm", study, session)
+
+
+def _of_planes(method: str, study: ReliabilityStudy, session: Session) -> Findings:
     states = limit_states(study, session)
     planes = {name: first_order.planes_of(study, state) for name, state in states.items()}
-    return _of_planes("sorm", study, states, planes, first_order.second_order(study, planes))
-
-
-def _of_planes(
-    method: str,
-    study: ReliabilityStudy,
-    states: Mapping[str, LimitState],
-    planes: first_order.Planes,
-    curved: Mapping[str, list[SormResult]],
-) -> Findings:
+    check, curved, saddles = Findings(), dict[str, list[SormResult]](), dict[str, int]()
+    if study.all_formulas:
+        check, planes = _sampled_check(study, states, planes)
+    if method == "sorm":
+        curved, saddles = first_order.second_order(study, planes)
+        planes = {name: [own.form for own in found] for name, found in curved.items()}
     linearised = first_order.system_of(study, states, planes, curved)
     cov, seed, names = study.analysis.target_cov, study.analysis.seed, parameter_names(study)
     system_cov = cov or first_order.system_cov(len(linearised.planes))
@@ -51,41 +50,59 @@ def _of_planes(
     found = approximation(method, estimate, linearised.system.beta)
     found += Components(
         components={
-            name: first_order.component_of(study, own, curved.get(name), cov)
+            name: first_order.component_of(study, own, curved.get(name), cov, saddles.get(name, 0))
             for name, own in planes.items()
         }
     )
-    gradient = linearised.gradient(
-        names, study.system.method, target_cov=max(system_cov, GRADIENT_COV), seed=seed
-    )
-    found += gradient_of(study, names, gradient, estimate.value) + sobol_of(study, linearised)
+    if names or not study.sensitivity:
+        gradient = linearised.gradient(
+            names, study.system.method, target_cov=max(system_cov, GRADIENT_COV), seed=seed
+        )
+        found += gradient_of(study, names, gradient, estimate.value)
+    found += sobol_of(study, linearised)
     if len(linearised.planes) > 1:
         found = found.with_arrays(correlation={"matrix": linearised.system.corr})
-    if study.all_formulas:
-        found += _cross_check(found.headline, study, states, planes)
-    return found + conclusion(study, states)
+    if sampled := check.get(SampledCheck):
+        check = check.warned(*_disagreement(found.headline, sampled.check))
+    return found + check + conclusion(study, states)
 
 
-def _cross_check(
-    headline: Headline,
-    study: ReliabilityStudy,
-    states: Mapping[str, LimitState],
-    planes: first_order.Planes,
-) -> Findings:
-    """Formulas are cheap, so the approximation need not be taken on trust."""
+def _sampled_check(
+    study: ReliabilityStudy, states: Mapping[str, LimitState], planes: first_order.Planes
+) -> tuple[Findings, first_order.Planes]:
+    """Formulas are cheap, so the approximation need not be taken on trust. The planes come back
+    with those that the check's exploration found."""
+    system, most = sampled_system(study, states, planes), study.analysis.design_points
     try:
-        sampled = sampled_system(study, states, planes).probability(
+        sampled = system.probability(
             target_cov=SAMPLING_COV, seed=study.analysis.seed, max_samples=CHECK_SAMPLES
         )
     except ReliabilityError as error:
-        return Findings().warned(f"The result could not be checked by sampling: {error}.")
+        return Findings().warned(f"The result could not be checked by sampling: {error}."), planes
     value = SampledValue(probability=sampled.value, cov=sampled.cov, method=sampled.method)
-    found = Findings((SampledCheck(check=value),))
-    ratio = max(headline.probability, 1e-300) / max(sampled.value, 1e-300)
-    if sampled.value and abs(np.log(ratio)) > np.log(DISAGREEMENT) + 2 * (sampled.cov or 0):
-        return found.warned(
-            f"{headline.method.upper()} is a poor approximation here: "
-            f"sampling the true limit states gives {sampled.value:.3g} ± {sampled.cov:.0%}. "
-            'Use method = "sampling".'
-        )
-    return found
+    found = Findings((SampledCheck(check=value),)) + checks_of(sampled)
+    if sampled.undefined:
+        found = found.warned(sampled.undefined.warning)
+    planes = dict(planes)
+    for name, own in system.components.items():
+        if len(own) > len(planes[name]) and most > 1:
+            warnings = planes[name][0].warnings
+            if len(own) > most:
+                warnings += (
+                    f"The limit state {name!r} has at least {len(own)} design points, and the "
+                    f"nearest {most} are used: raise analysis.design_points, or use sampling.",
+                )
+            planes[name] = [replace(own[0], warnings=warnings), *own[1:most]]
+    return found, planes
+
+
+def _disagreement(headline: Headline, sampled: SampledValue) -> list[str]:
+    ratio = max(headline.probability, 1e-300) / max(sampled.probability, 1e-300)
+    allowed = np.log(DISAGREEMENT) + 2 * (sampled.cov or 0)
+    if not sampled.probability or abs(np.log(ratio)) <= allowed:
+        return []
+    return [
+        f"{headline.method.upper()} is a poor approximation here: "
+        f"sampling the true limit states gives {sampled.probability:.3g} ± {sampled.cov:.0%}. "
+        'Use method = "sampling".'
+    ]

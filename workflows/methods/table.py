@@ -152,11 +152,9 @@ for _method in (
     Method(
         kind="reliability",
         name="sampling",
-        cost="thousands to millions of calls",
+        cost="hundreds of calls through a surrogate, if they are slow; else thousands to millions",
         solve=deferred("limit_states.sampling.by_sampling"),
-        search=partial(
-            _DESIGN_ON_FORM, check_alone=deferred("limit_states.sampling.sample_component")
-        ),
+        search=deferred("limit_states.sampled_design.sampled_design"),
         supports=_LIMIT_STATES,
         reads=_SEARCHED
         | {"analysis.sampler": ALWAYS, "analysis.max_samples": ALWAYS}

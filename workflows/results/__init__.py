@@ -29,7 +29,20 @@ from .first_passage import (
     UnfinishedRuns,
     UnseenPeaks,
 )
-from .limit_states import Calls, Component, Components, Conditioning, OrderEffects, OrderRow
+from .limit_states import (
+    Calls,
+    Component,
+    Components,
+    Conditioning,
+    Exploring,
+    ModeSearch,
+    OrderEffects,
+    OrderRow,
+    Surrogate,
+    SurrogateFit,
+    Undefined,
+    UndefinedPoints,
+)
 from .sensitivities import Gradient, Sobol, SobolTable
 from .run import Run, Sweep
 
@@ -48,6 +61,7 @@ __all__ = [
     "Conditioning",
     "Exceedance",
     "ExceedanceCurve",
+    "Exploring",
     "Findings",
     "Fragility",
     "Gradient",
@@ -57,6 +71,7 @@ __all__ = [
     "Integration",
     "IntegrationStep",
     "MatchQuality",
+    "ModeSearch",
     "ModelFacts",
     "Optimisation",
     "OrderEffects",
@@ -81,8 +96,12 @@ __all__ = [
     "SobolTable",
     "SpectrumMatch",
     "StateRisk",
+    "Surrogate",
+    "SurrogateFit",
     "Sweep",
     "Table",
+    "Undefined",
+    "UndefinedPoints",
     "UnfinishedRuns",
     "UnseenPeaks",
     "WallDesign",

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from .formatting import number
 from .section import ABSENT, Row, Section, Table
 
 
@@ -25,6 +26,65 @@ class Calls(Section):
     """How often the limit states were evaluated."""
 
     calls: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModeSearch(Row):
+    """The search for failure modes that the design points miss. It is not `checked` if the budget
+    cut it short."""
+
+    checked: bool
+    calls: int
+    further_design_points: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exploring(Section):
+    exploration: ModeSearch
+
+    def facts(self) -> dict[str, str]:
+        own = self.exploration
+        if not own.checked:
+            return {"Other modes": "not checked"}
+        if not own.calls:
+            return {}
+        found = f"{own.further_design_points or 'no'} further design point(s)"
+        return {"Other modes": f"sought in {own.calls:,} calls: {found}"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class UndefinedPoints(Row):
+    """Those at which a limit state gave NaN or an error. They count as failures, and add at most
+    about `bound` to the probability."""
+
+    points: int
+    bound: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Undefined(Section):
+    undefined: UndefinedPoints
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurrogateFit(Row):
+    """The calls of each limit state, and the surrogate's probability before they corrected it."""
+
+    training_calls: int
+    correcting_calls: int
+    uncorrected_probability: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Surrogate(Section):
+    surrogate: SurrogateFit
+
+    def facts(self) -> dict[str, str]:
+        own = self.surrogate
+        return {
+            "Surrogate": f"P = {number(own.uncorrected_probability)} from {own.training_calls:,} "
+            f"calls, corrected by {own.correcting_calls:,} more"
+        }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +112,7 @@ class Component(Row):
     beta_by_constant: dict[str, float] = ABSENT
     # SORM's
     form_beta: float = ABSENT
+    saddles: int = ABSENT
     curvatures: list[float] = ABSENT
     sorm: Mapping[str, float | None] = ABSENT
     # MVFOSM's

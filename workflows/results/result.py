@@ -20,7 +20,7 @@ from .first_passage import (
 )
 from .formatting import plain_data
 from .headline import Headline, SampledValue
-from .limit_states import Component, OrderRow
+from .limit_states import Component, ModeSearch, OrderRow, SurrogateFit, UndefinedPoints
 from .risk import Fragility, RateSources, RecordCapacity, SiteHazard, StateRisk
 from .run import Sweep
 from .section import Section, sections_of
@@ -107,6 +107,9 @@ class ResultKeys:
 
     order: list[list[str]]
     calls: int
+    exploration: ModeSearch
+    undefined: UndefinedPoints
+    surrogate: SurrogateFit
     components: dict[str, Component]
     ordering: list[OrderRow]
 

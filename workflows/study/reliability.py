@@ -83,7 +83,7 @@ class Components(Table):
 
 class Analysis(Table):
     method: MethodName = "form"
-    sampler: Literal["importance", "monte-carlo", "subset"] = "importance"
+    sampler: Literal["auto", "importance", "monte-carlo", "subset", "surrogate"] = "auto"
     sorm: Literal["hohenbichler-rackwitz", "breitung", "tvedt"] = "hohenbichler-rackwitz"
     curvatures: Literal["hessian", "gradient"] = "hessian"
     sobol: bool = False
@@ -98,7 +98,9 @@ class Analysis(Table):
 
 
 class Sensitivity(Table):
-    parameters: Annotated[Names, BeforeValidator(listed)]
+    """An empty list asks for no gradient."""
+
+    parameters: Annotated[list[str], BeforeValidator(listed)]
 
 
 class Ordering(Table):

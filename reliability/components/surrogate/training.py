@@ -1,0 +1,156 @@
+"""The calls that teach the stand-in: a first spread, batches where it is in doubt, and probes."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from scipy.special import chdtri, ndtr, ndtri
+from scipy.stats import qmc
+
+from ...exploration import BEYOND
+from ...normal import TINY
+from ..design_points import REACH
+from ..leads import FURTHER, NEAR_PLANE, probes
+from .cliffs import Cliff
+from .learner import most_telling
+from .surface import CLIFF_REACH, MANY_VARIABLES, Pool, Surface
+
+FIRST_SPREAD = 2.0  # in deviations, of the first calls
+FARTHEST_FIRST = 4.0  # in deviations along each axis: so far, any model should still run
+LEAST_BATCH = 8  # calls. The size owes nothing to the workers, so that no result depends on them
+BATCH_SHARE = 0.2  # of the calls so far, if that is more: each batch costs a fit
+PROBES_A_VARIABLE, MOST_PROBES = 6, 40  # forty miss a plane about once in 170 times
+FOLLOWS_FROM = (
+    4  # variables; with fewer, a probe lies so near that the process can take it as it is
+)
+FOLLOWING_SHARE = 0.5  # of the calls that are allowed, at most, go to searches for planes
+MOST_CLIFFS = 8  # of one limit state
+NEGLIGIBLE = 0.01  # of the probability: a NaN further out than all but this is not taught
+
+
+def spread_out(count: int, dimension: int, rng: np.random.Generator) -> np.ndarray:
+    """Points that fill the unit cube evenly."""
+    return qmc.Halton(dimension, rng=rng).random(count)
+
+
+class Training:
+    """Of a surface, in at most about `limit` calls of each limit state."""
+
+    def __init__(self, surface: Surface, rng: np.random.Generator, limit: int) -> None:
+        self.surface, self.margin, self.rng, self.limit = surface, surface.margin, rng, limit
+        self._began = self.margin.calls
+        self.further_design_points = self.probing_calls = self.lessons = 0
+
+    @property
+    def spent(self) -> int:
+        return (self.margin.calls - self._began) // len(self.margin.names)
+
+    def begin(self) -> None:
+        dimension = self.margin.dimension
+        count = 2 * min(dimension, MANY_VARIABLES) + LEAST_BATCH
+        spread = FIRST_SPREAD if dimension <= MANY_VARIABLES else 1.0
+        points = spread * ndtri(spread_out(count - 1, dimension, self.rng))
+        points = np.vstack([0 * points[0], np.clip(points, -FARTHEST_FIRST, FARTHEST_FIRST)])
+        values = self.margin.values(points)
+        if np.isnan(values).all(axis=0).any():
+            self.margin.undefined(1.0, 1.0, count, 0.0)  # raises the cause
+        for planes in self.surface.planes:
+            planes.last_call = planes.function.limit_state.calls + FOLLOWING_SHARE * self.limit
+            if len(planes.function.active) > MANY_VARIABLES:
+                planes.begin()
+        self.surface.teach(points, values)
+
+    def learn(self, pool: Pool) -> None:
+        count = max(LEAST_BATCH, int(BATCH_SHARE * self.spent))
+        learners, doubt = self.surface.learners, pool.doubt + TINY
+        points = most_telling(learners, pool.points, pool.owners, doubt, count, self.rng)
+        self.teach(points, self.margin.values(points), pool.beta)
+
+    def teach(self, points: np.ndarray, values: np.ndarray, beta: float) -> None:
+        """Of the points too far out to matter, NaNs would only roughen the process; and among many
+        variables, so would all."""
+        reach = max(chdtri(self.margin.dimension, NEGLIGIBLE * ndtr(-beta)), (beta + REACH) ** 2)
+        harmless = ~np.isnan(values).any(axis=1) & (self.margin.dimension <= MANY_VARIABLES)
+        kept = harmless | ((points**2).sum(axis=1) <= reach)
+        self.surface.teach(points[kept], values[kept])
+        self.lessons += len(points)
+
+    @property
+    def overwhelmed(self) -> bool:
+        """Whether there were more modes than could be followed."""
+        return any(own.spent for own in self.surface.planes) or any(
+            len(own) >= MOST_CLIFFS for own in self.surface.cliffs
+        )
+
+    def probe(self, beta: float) -> bool:
+        """Call far out in directions that are taken for safe. Whether that showed a new mode."""
+        margin, surface, before = self.margin, self.surface, self.margin.calls
+        known = {id(own) for planes in surface.planes for own in planes.found}
+        count = min(PROBES_A_VARIABLE * margin.dimension, MOST_PROBES)
+
+        def safe(points: np.ndarray) -> np.ndarray:
+            return margin.structure.margin(self._expected(points)) > 0
+
+        points = probes(beta, margin.dimension, count, self.rng, safe)
+        if not len(points):
+            return False
+        values = margin.values(points)
+        axes = self._suspects(points[np.isnan(values).any(axis=1)], beta)
+        points, values = np.vstack([points, axes]), np.vstack([values, margin.values(axes)])
+        surprising = (
+            (values <= 0) & (self._expected(points) > 0) & (margin.of(values) <= 0)[:, None]
+        )
+        fruitful = False
+        for place, (planes, leads) in enumerate(zip(surface.planes, surprising.T)):
+            if leads.any() and len(planes.function.active) >= FOLLOWS_FROM:
+                planes.begin()
+                known |= {id(own) for own in planes.found}
+                trace = partial(self._trace, place, beta)
+                fruitful |= planes.follow(margin.whole(points[leads]), trace)
+        new = [
+            own.point for planes in surface.planes for own in planes.found if id(own) not in known
+        ]
+        more = np.reshape(new, (-1, len(margin.vector)))[:, margin.active]
+        self.teach(np.vstack([points, more]), np.vstack([values, margin.values(more)]), beta)
+        self.further_design_points += len(new)
+        self.probing_calls += margin.calls - before
+        return fruitful
+
+    def _expected(self, points: np.ndarray) -> np.ndarray:
+        """Positive where each limit state is taken for safe. Known planes have the say, since a
+        process may take all that is far out for failure, and so hide a mode."""
+        expected = self.surface.scores(points)
+        for place, planes in enumerate(self.surface.planes):
+            if planes.found and planes.found[0].beta > 0:
+                by_planes = planes.shortfall(self.margin.whole(points)) - NEAR_PLANE
+                expected[:, place] = np.minimum(by_planes, self.surface.past_cliffs(place, points))
+        return expected
+
+    def _trace(self, place: int, beta: float, u: np.ndarray) -> bool:
+        """Seek the cliff past which a limit state fails at `u`. Whether it is new, and matters."""
+        surface, function, lead = self.surface, self.margin.functions[place], u[self.margin.active]
+        cliffs = surface.cliffs[place]
+        if len(cliffs) >= MOST_CLIFFS or surface.past_cliffs(place, lead[None])[0] < CLIFF_REACH:
+            return False
+
+        def outcome(points: np.ndarray) -> np.ndarray:
+            failed = ~(function.leniently(self.margin.whole(points)) > 0)
+            return np.where(failed & (self._expected(points)[:, place] <= 0), np.nan, failed)
+
+        cliff = Cliff.traced(lead, outcome, self.rng)
+        behind = cliff.point + FURTHER * cliff.alpha
+        if new := 0 < cliff.beta < beta + REACH and surface.scores(behind[None])[0, place] > 0:
+            cliffs.append(cliff)
+            self.further_design_points += 1
+        return bool(new)
+
+    def _suspects(self, undefined: np.ndarray, beta: float) -> np.ndarray:
+        """Points on the axes that these lie furthest along. A NaN mostly comes from one variable,
+        and they show whether it does so near enough to matter."""
+        if self.margin.dimension < FOLLOWS_FROM:
+            return undefined[:0]
+        furthest = np.abs(undefined) >= np.sort(np.abs(undefined), axis=1)[:, [-2]]
+        rows, columns = np.nonzero(furthest)
+        axes = np.eye(self.margin.dimension)[columns] * np.sign(undefined[rows, columns])[:, None]
+        return (beta + BEYOND / 3) * np.unique(axes, axis=0)
