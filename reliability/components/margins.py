@@ -123,7 +123,8 @@ class SystemMargin:
             return None
         distance, u, function = self._nearest
         if share > NEGLIGIBLE * target_cov:
-            function(u[None])  # raises the function's own error, if it has one
+            with np.errstate(all="ignore"):
+                function(u[None])  # raises the function's own error, if it has one
             raise function.failure(
                 f"returned NaN where that matters: such points would be {share:.0%} of the "
                 "probability. If they are failures, return a negative number there",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
 from ..estimate import Estimate, effective_size, sample_mean
 from ..normal import LARGEST_BETA, TINY
-from ..splitting import Splitting
+from ..splitting import MAX_LEVELS, NoProgressError, Splitting
 from .selections import Drawn, Selections
 from .structure import Structure
 from .tilting import Intersection
@@ -23,6 +24,9 @@ MAX_VALUES = 4_000_000_000  # numbers computed in all, which stops a wide system
 SPLITTING_PILOT = 8000  # samples that choose the levels
 SELECTION_PILOTS, SELECTION_PILOT = 6, 2000  # rounds that tune the selections, and their size
 LEAST_EFFECTIVE = 30  # samples' worth in the last of those; with fewer, splitting does better
+# Splitting's cost grows as the square of its levels, and a selection's with the link sets. They were
+# measured to be equal where that square is this many times the link sets.
+EVEN_LEVELS = 0.6
 PILOT = 128  # plain samples that show whether failure is common
 COMMON = 80  # where more than this many of them fail, plain sampling is best
 
@@ -171,15 +175,22 @@ class SelectionSampler(Sampler):
 
 
 class SplittingSampler(Sampler):
-    """For link sets of which few selections can fail, as when they share few variables."""
+    """For link sets whose failure is not rare, or of which few selections can fail."""
 
     method = "subset-simulation"
 
     def __init__(
-        self, beta: np.ndarray, factor: np.ndarray, structure: Structure, rng: np.random.Generator
+        self,
+        beta: np.ndarray,
+        factor: np.ndarray,
+        structure: Structure,
+        rng: np.random.Generator,
+        max_levels: int = MAX_LEVELS,
     ) -> None:
         super().__init__(beta, factor, structure)
-        self.splitting = Splitting.plan(self.margin, self.dimension, SPLITTING_PILOT, rng)
+        self.splitting = Splitting.plan(
+            self.margin, self.dimension, SPLITTING_PILOT, rng, max_levels
+        )
         self.cost = 1 + len(self.splitting.levels)
 
     def failures(self, count: int, rng: np.random.Generator) -> Failures:
@@ -202,8 +213,20 @@ def choose_sampler(
         return plain
     cuts = structure.as_cut_sets(MAX_CUT_SETS)
     if cuts is None:
-        links = structure.minimal()
-        if (selected := SelectionSampler(beta, factor, links, rng)).effective >= LEAST_EFFECTIVE:
-            return selected
-        return SplittingSampler(beta, factor, links, rng)
+        return _for_link_sets(beta, factor, structure.minimal(), rng)
     return (SeriesSampler if cuts.singletons else CutSetSampler)(beta, factor, cuts)
+
+
+def _for_link_sets(
+    beta: np.ndarray, factor: np.ndarray, links: Structure, rng: np.random.Generator
+) -> Sampler:
+    most = int(np.sqrt(EVEN_LEVELS * len(links.sets)))
+    with suppress(NoProgressError):
+        if (
+            len((split := SplittingSampler(beta, factor, links, rng, most + 1)).splitting.levels)
+            <= most
+        ):
+            return split
+    if (selected := SelectionSampler(beta, factor, links, rng)).effective >= LEAST_EFFECTIVE:
+        return selected
+    return SplittingSampler(beta, factor, links, rng)

@@ -98,7 +98,19 @@ def test_further_design_points_and_saddles_are_found():
     assert len(design_points("3 - a", normals("ab"))) == 1
 
 
+@pytest.mark.parametrize(
+    ("g", "beta"),
+    [("9 - a^2", 3), ("a^2 - 1", -1), ("12.5 - abs(a * b)", 5), ("min(1, 4 - a - 0 * b)", 4)],
+)
+def test_form_starts_again_after_a_zero_gradient(g, beta):
+    found = form(g, normals("ab"))
+    assert found.beta == pytest.approx(beta, abs=2e-3)
+    assert "other starts" in found.warnings[-1]
+
+
 def test_joint_design_point():
+    flat = joint_design_point(["9 - a^2", "2 - b"], normals("ab"))
+    assert np.abs(flat[0].point) == pytest.approx([3, 2], abs=1e-3)
     planes = joint_design_point(["2 - a", "3 - b * exp(0.1 * a)", "1 - a - b"], normals("ab"))
     assert planes[0].point == pytest.approx([2, 3 * np.exp(-0.2)], abs=1e-3)
     with pytest.raises(ReliabilityError, match="no joint design point"):
@@ -124,7 +136,7 @@ def test_sorm_on_a_paraboloid(curvatures, sign):
     ("analyse", "cause"),
     [
         (lambda: form("3 + 0 * a", normals("ab")), "zero gradient"),
-        (lambda: form("9 - a^2", normals("ab")), "zero gradient"),
+        (lambda: form("9 + a^2", normals("ab")), "zero gradient"),
         (lambda: form("log(a - 1)", normals("ab")), "NaN"),
         (lambda: form("sqrt(1 - a) + 1", normals("ab")), "NaN|converge"),
         (lambda: form("2 + sin(a)", normals("ab")), "converge|zero gradient"),

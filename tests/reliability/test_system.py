@@ -228,3 +228,38 @@ def test_sobol_indices_against_pick_freeze(kind):
 def test_a_variable_that_no_component_uses_has_no_share():
     indices = System.series([2, 2], alpha=np.eye(3)[:2]).sobol([[2]])
     assert (indices.first_order.tolist(), indices.total_effect.tolist()) == ([0], [0])
+
+
+@pytest.mark.parametrize(("count", "size", "level", "rho"), [(6, 3, 5, 0.3), (8, 4, 4, 0.5)])
+def test_link_sets_with_too_many_cut_sets_to_list(count, size, level, rho):
+    sets = np.arange(count * size).reshape(count, size)
+    beta = level + np.random.default_rng(0).uniform(-0.3, 0.3, sets.size)
+
+    def exact(beta):
+        """Given what they share, the components are independent."""
+        shared = np.linspace(-10, 14, 4001)
+        safe = norm.logcdf((beta - np.sqrt(rho) * shared[:, None]) / np.sqrt(1 - rho))
+        failed = -np.expm1(safe[:, sets].sum(axis=2))
+        return failed.prod(axis=1) @ norm.pdf(shared) * (shared[1] - shared[0])
+
+    system = System.link_sets(beta, rho, sets)
+    found, slopes = system.probability(target_cov=0.02), system.sensitivity(target_cov=0.05)
+    assert (found.method, found.samples < 20_000) == ("tilted-selections", True)
+    assert found.value == pytest.approx(exact(beta), rel=SIGMAS * found.cov, abs=0)
+    direct = [(exact(beta + step) - exact(beta)) / 1e-4 for step in 1e-4 * np.eye(len(beta))]
+    assert (np.abs(slopes.value - direct) < (SIGMAS + 1) * slopes.error).all()
+
+
+@pytest.mark.parametrize("dimension", [4, 20])
+def test_selections_from_link_sets_that_overlap_and_share_variables(monkeypatch, dimension):
+    rng = np.random.default_rng(dimension)
+    alpha = rng.normal(0.5, 1, (12, dimension))
+    alpha /= np.linalg.norm(alpha, axis=1, keepdims=True)
+    sets, beta = [rng.choice(12, 3, replace=False) for _ in range(6)], rng.uniform(0.5, 1.5, 12)
+    failed = rng.standard_normal((400_000, dimension)) @ alpha.T >= beta
+    plain = np.all([failed[:, own].any(axis=1) for own in sets], axis=0).mean()
+    monkeypatch.setattr("upcross.reliability.system.sampling.MAX_CUT_SETS", 1)
+    monkeypatch.setattr("upcross.reliability.system.sampling.EVEN_LEVELS", 0)
+    found = System.link_sets(beta, None, sets, alpha=alpha).probability()
+    assert found.method == "tilted-selections"
+    assert found.value == pytest.approx(plain, rel=SIGMAS * np.hypot(0.01, (4e5 * plain) ** -0.5))

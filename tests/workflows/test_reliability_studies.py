@@ -277,9 +277,10 @@ def test_form_is_flagged_where_it_is_far_off(tmp_path):
 
 
 def test_sampling_does_without_a_design_point(tmp_path):
-    result = solve(study("9 - a^2", analysis={"method": "sampling", "target_cov": 0.05}), tmp_path)
-    assert result.probability == pytest.approx(2 * stats.norm.sf(3), rel=0.15)
-    assert result.sampler == "subset-simulation"
+    step = "(3 - abs(a)) / abs(3 - abs(a))"
+    result = solve(study(step, analysis={"method": "sampling", "target_cov": 0.05}), tmp_path)
+    assert result.probability == pytest.approx(2 * stats.norm.sf(3), rel=SIGMAS * 0.05)
+    assert "FORM gives no component result" in result.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -288,7 +289,11 @@ def test_sampling_does_without_a_design_point(tmp_path):
         (study("3 - A"), StudyError, "limit_states.g: unknown name 'A'.*did you mean 'a'"),
         (study("3 - a", system={"cut_sets": [["h"]]}), StudyError, "system: unknown name 'h'"),
         (
-            study("3 - a", dependence=[{"variables": ["a", "b"], "pearson": 1.0}]),
+            study(
+                "3 - a",
+                variables={**NORMALS, "b": {"distribution": "uniform", "lower": 0, "upper": 1}},
+                dependence=[{"variables": ["a", "b"], "pearson": 1.0}],
+            ),
             StudyError,
             "unattainable",
         ),

@@ -8,7 +8,7 @@ is right on average; a good one makes the second term small.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,10 +22,14 @@ from .learner import MOST_LESSONS
 from .surface import Pool, Surface
 from .training import MOST_PROBES, Training
 
-# The shares of the correcting calls that go by doubt, by the chance of failure, and blindly.
-BY_DOUBT, BY_CHANCE, BLIND = 0.65, 0.15, 0.2
+# The shares of the correcting calls that go by the stand-in's doubt, by a wider doubt, by its
+# chance of failure, and blindly.
+BY_DOUBT, BY_DISTRUST, BY_CHANCE, BLIND = 0.45, 0.35, 0.1, 0.1
+DISTRUST = 3  # times the spread, for that wider doubt
+HEAVIEST = 10  # times the weight on the surface; or that doubt would all go to the origin
 POOL_ERROR = 0.5  # of the target: a quarter of the variance is left to the pool
-LEAST_CORRECTION = 30  # calls; the error bar from fewer is itself too rough
+LEAST_POOL_ERROR = 0.7  # of what the stand-in expects, since the calls' word on it is rough
+LEAST_CORRECTION = 48  # calls; the error bar from fewer is itself too rough
 LEARNS_UNTIL = (
     0.5  # learning goes on while the correction would cost this share of the calls so far
 )
@@ -52,9 +56,15 @@ class Correction:
 
     def __init__(self, margin: SystemMargin, pool: Pool) -> None:
         self.margin, self.pool = margin, pool
-        self.base, self._pool_error = pool.probability, pool.error
-        parts = (pool.doubt + TINY, pool.weights * pool.chance, np.ones(len(pool.weights)))
-        self._chances = np.dot((BY_DOUBT, BY_CHANCE, BLIND), [own / own.sum() for own in parts])
+        self.base = pool.probability
+        doubt = pool.doubt + TINY
+        # A process is too sure of itself at a kink, so some calls allow for a much wider spread.
+        usual = np.exp(np.average(np.log(pool.weights + TINY), weights=doubt))
+        capped = np.minimum(pool.weights, HEAVIEST * usual)
+        distrust = replace(pool, weights=capped, scores=pool.scores / DISTRUST).doubt + TINY
+        parts = (doubt, distrust, pool.weights * pool.chance, np.ones(len(doubt)))
+        shares = (BY_DOUBT, BY_DISTRUST, BY_CHANCE, BLIND)
+        self._chances = np.dot(shares, [own / own.sum() for own in parts])
         self._factors = pool.weights / self._chances / len(pool.weights) / self.base
         self.drawn = np.zeros(0, dtype=int)
         self.values = np.zeros((0, len(margin.names)))
@@ -76,6 +86,15 @@ class Correction:
         return self.base * (1 + float(self._terms.mean()))
 
     @property
+    def _pool_error(self) -> float:
+        """The calls correct it too, since failures that the stand-in misses weigh the most."""
+        more = np.mean(self._terms * self.pool.weights[self.drawn]) / self.base
+        more -= (self.value / self.base) ** 2 - 1
+        expected = (self.pool.error / self.base) ** 2
+        least = expected * (LEAST_POOL_ERROR * np.clip(self.value / self.base, 0, 1)) ** 2
+        return float(self.base * np.sqrt(max(expected + more / len(self.pool.weights), least)))
+
+    @property
     def cov(self) -> float:
         count = len(self.drawn)
         # 1 / count is a floor: calls that all bear the stand-in out show no scatter.
@@ -89,9 +108,9 @@ class Correction:
 
     def more_needed(self, target_cov: float) -> float:
         """The further calls that the target asks for."""
-        own = (self._pool_error / max(self.value, TINY)) ** 2
-        if not (own < target_cov**2 and self.value > 0):
+        if not self._pool_error < target_cov * self.value:
             return np.inf
+        own = (self._pool_error / self.value) ** 2
         return len(self.drawn) * (OVERSHOOT * (self.cov**2 - own) / (target_cov**2 - own) - 1) + 1
 
 
@@ -122,7 +141,9 @@ def by_surrogate(
         trained, left = training.spent, max(max_calls - training.spent, LEAST_CORRECTION)
         wanted = len(pool.weights) * (pool.error / pool.probability / POOL_ERROR / target_cov) ** 2
         correction = Correction(margin, surface.pool(density, rng, int(wanted)))
-        correction.extend(int(min(max(least, _calls_for(correction.pool, target_cov)), left)), rng)
+        # A stand-in that has been surprised may hide more, which its own doubt does not show.
+        first = max(least, LEAST_CORRECTION * surface.roughness, _calls_for(pool, target_cov))
+        correction.extend(int(min(first, left)), rng)
         while True:
             # This raises at once if NaN matters, before more calls are spent.
             share, so_far = correction.undefined_share, len(correction.drawn)
@@ -132,7 +153,7 @@ def by_surrogate(
             if done or (more > max(so_far, trained) and learning.can_go_on):
                 break
             give_up_at(more)
-            if done := correction.value > 0 and np.isinf(more):  # the pool is the limit
+            if done := np.isinf(more) and so_far >= len(correction.pool.weights):  # no call helps
                 break
             correction.extend(int(min(max(min(more, so_far), least // 4), left)), rng)
         if done:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Learner:
         self.features: Map = lambda points: points
         self._inputs = self.features  # those of the last fit, whatever becomes of `features`
         self.kriging: Kriging
-        self.caution = CAUTION[0]
+        self.caution, self.worst_caution = CAUTION[0], CAUTION[0]
 
     def teach(self, points: np.ndarray, values: np.ndarray) -> None:
         """Add the calls and fit again. A NaN is taught as a failure."""
@@ -40,6 +41,7 @@ class Learner:
             if len(misses):
                 blend = np.sqrt((np.mean(misses**2) + self.caution**2) / 2)
                 self.caution = float(np.clip(blend, *CAUTION))
+                self.worst_caution = max(self.worst_caution, self.caution)
         self.points, self.values = np.vstack([self.points, points]), np.r_[self.values, values]
         sizes = np.abs(self.values[np.isfinite(self.values)])
         typical, largest = (np.median(sizes), sizes.max()) if sizes.any() else (1.0, 1.0)
@@ -49,6 +51,11 @@ class Learner:
             kept = np.delete(np.sort(kept), np.s_[MOST_LESSONS // 4 : -3 * MOST_LESSONS // 4])
         self._inputs = self.features
         self.kriging = Kriging.fitted(self._inputs(self.points[kept]), taught[kept], last)
+
+    def forget(self, unwanted: np.ndarray) -> None:
+        """Drop these calls. The next fit starts afresh."""
+        self.points, self.values = self.points[~unwanted], self.values[~unwanted]
+        self.kriging, self.caution = replace(self.kriging, chosen_at=0), CAUTION[0]
 
     def mean(self, points: np.ndarray) -> np.ndarray:
         return self.kriging.mean(self._inputs(points))

@@ -21,7 +21,7 @@ from ..leads import DesignPoints
 from ..limit_state import LimitState
 from ..margins import SystemMargin
 from .cliffs import Cliff
-from .learner import Learner, governing
+from .learner import CAUTION, Learner, governing
 
 MANY_VARIABLES = 12  # with more, a process sees a few features, since it cannot learn them all
 MOST_INPUTS = 30  # without a plane to choose them by, it is given up to this many variables
@@ -68,9 +68,9 @@ class Pool:
 
     @property
     def error(self) -> float:
-        """Of `probability`, from the pool's own sampling."""
-        shares = self.weights * self.chance / self.probability
-        return float(self.probability * shares.std() / np.sqrt(len(shares)))
+        """That the pool's own sampling would leave if every point's outcome were known."""
+        square = np.mean((self.weights / self.probability) ** 2 * self.chance)
+        return float(self.probability * np.sqrt(max(square - 1, 0) / len(self.weights)))
 
 
 class Surface:
@@ -113,6 +113,11 @@ class Surface:
         """How far each limit state is from failing, in spreads, of shape (points, limit states)."""
         smooth = [np.divide(*own.mean_and_spread(points)) for own in self.learners]
         return np.minimum(smooth, [self.past_cliffs(n, points) for n in range(len(smooth))]).T
+
+    @property
+    def roughness(self) -> float:
+        """1 if the processes have never been surprised, and up to about 3 if they have."""
+        return max(own.worst_caution for own in self.learners) / CAUTION[0]
 
     def means(self, points: np.ndarray) -> np.ndarray:
         return np.array([own.mean(points) for own in self.learners]).T

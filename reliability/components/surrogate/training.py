@@ -140,7 +140,10 @@ class Training:
 
         cliff = Cliff.traced(lead, outcome, self.rng)
         behind = cliff.point + FURTHER * cliff.alpha
-        if new := 0 < cliff.beta < beta + REACH and surface.scores(behind[None])[0, place] > 0:
+        if new := 0 < cliff.beta < beta + REACH and self._expected(behind[None])[0, place] > 0:
+            learner = surface.learners[place]
+            over = ~(learner.values > 0) & (cliff.gap(learner.points) < CLIFF_REACH * cliff.blur)
+            learner.forget(over & (self._expected(learner.points)[:, place] > 0))
             cliffs.append(cliff)
             self.further_design_points += 1
         return bool(new)
