@@ -41,14 +41,15 @@ class Explored:
 class CheckedEstimate(Estimate):
     """An `Estimate`, with its `exploration`, and the points that were `undefined`, if any.
 
-    Through a surrogate, `samples` are the correcting calls, and `uncorrected` is the surrogate's
-    own probability after `training_calls` of each limit state.
+    Through a surrogate, `uncorrected` is that one's own probability after `training_calls` of each
+    limit state, and `correcting_calls` more gave the `value`.
     """
 
     exploration: Explored = Explored()
     undefined: Undefined | None = None
     uncorrected: float | None = None
     training_calls: int = 0
+    correcting_calls: int = 0
 
     @classmethod
     def of(cls, estimate: Estimate, undefined: Undefined | None, **more: Any) -> Self:

@@ -1,15 +1,11 @@
 """Limit states in a user's file, sampled through the surrogate."""
 
-import importlib.util
-
-import numpy as np
 import pytest
 from exact import SIGMAS
-from scipy import stats
+from pushovers import direct_probability
 from scipy.special import ndtr
 from studies import example, solve
 
-from upcross.fem import import_opensees
 from upcross.workflows import StudyError, load
 
 UNIT = {"distribution": "normal", "mean": 0, "std": 1}
@@ -103,20 +99,6 @@ def test_a_target_out_of_reach_is_called_so(tmp_path):
 
 
 def test_the_pushover_example_meets_its_target_in_direct_runs(tmp_path):
-    """The demand only divides the strength, so each direct pushover gives a conditional probability
-    in closed form."""
-    result = solve(path := example("pushover_design", tmp_path))
+    result = solve(example("pushover_design", tmp_path))
     assert result.converged and result.fe_runs <= 1000
-    import_opensees()
-    spec = importlib.util.spec_from_file_location("frame", path.with_name("frame.py"))
-    spec.loader.exec_module(frame := importlib.util.module_from_spec(spec))
-    u = stats.qmc.MultivariateNormalQMC(np.zeros(5), rng=0).random(64)
-    sigma = np.sqrt(np.log1p(np.array([0.08, 0.08, 0.08, 0.03]) ** 2))
-    steel = np.array([380e6, 380e6, 380e6, 205e9]) * np.exp(sigma * u[:, :4] - sigma**2 / 2)
-    strengths = [
-        1 + frame.margin(*result.design.values(), *own, weight, 1.0)
-        for own, weight in zip(steel, 600e3 * (1 + 0.1 * u[:, 4]))
-    ]
-    scale = 60e3 * np.sqrt(6) / np.pi
-    direct = stats.gumbel_r(300e3 - np.euler_gamma * scale, scale).sf(strengths).mean()
-    assert direct == pytest.approx(1e-3, rel=0.15)
+    assert direct_probability(result.design.values()) == pytest.approx(1e-3, rel=0.15)

@@ -80,7 +80,7 @@ def checks_of(estimate: CheckedEstimate) -> Findings:
     if estimate.uncorrected is not None:
         fit = SurrogateFit(
             training_calls=estimate.training_calls,
-            correcting_calls=estimate.samples,
+            correcting_calls=estimate.correcting_calls,
             uncorrected_probability=estimate.uncorrected,
         )
         found += Surrogate(surrogate=fit)
@@ -94,6 +94,9 @@ def by_sampling(study: ReliabilityStudy, session: Session) -> Findings:
     extras = bool(analysis.sobol or analysis.groups or asked)
     planes: first_order.Planes = {}
     faults = {}
+    idle = (
+        analysis.given("design_points", "start", "max_iterations") if sampler == "surrogate" else []
+    )
     if sampler != "surrogate" and (study.all_formulas or sampler == "importance" or extras):
         for name, state in states.items():
             try:
@@ -111,6 +114,7 @@ def by_sampling(study: ReliabilityStudy, session: Session) -> Findings:
     planes = {name: list(known[name]) for name in states if name in known}
     found = Findings.of(estimate, method="sampling", sampler=estimate.method) + checks_of(estimate)
     found = found.warned(*(note for name, note in faults.items() if name not in planes))
+    found = found.warned(*(f"analysis.{key} has no effect with the surrogate." for key in idle))
     found += Components(
         components={
             name: replace(first_order.component_of(study, own), probability_method="form")

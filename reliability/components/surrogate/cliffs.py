@@ -33,6 +33,11 @@ class Cliff:
         self.beta, self.blur = float(np.linalg.norm(lead)), 1.0
         self.alpha = lead / self.beta
 
+    @staticmethod
+    def cost(dimension: int) -> int:
+        """The calls that tracing one takes."""
+        return len(ALONG_RAY) + ROUNDS * (CALLS_A_VARIABLE * dimension + LEAST_CALLS)
+
     @classmethod
     def traced(cls, lead: np.ndarray, outcome: Outcome, rng: np.random.Generator) -> Cliff:
         """The edge of the mode in which `lead` fails."""

@@ -179,6 +179,7 @@ def by_surrogate(
         exploration=explored,
         uncorrected=correction.base,
         training_calls=trained,
+        correcting_calls=training.spent - trained,
     )
     return Learned(checked, surface, density)
 

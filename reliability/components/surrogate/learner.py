@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ...normal import TINY
 from ...system.structure import Structure
@@ -50,7 +51,9 @@ class Learner:
         if len(kept) > MOST_LESSONS:  # the first span the whole space, and the last the surface
             kept = np.delete(np.sort(kept), np.s_[MOST_LESSONS // 4 : -3 * MOST_LESSONS // 4])
         self._inputs = self.features
-        self.kriging = Kriging.fitted(self._inputs(self.points[kept]), taught[kept], last)
+        # Rounding must not depend on the cores, or a study resumed elsewhere would call anew.
+        with threadpool_limits(1):
+            self.kriging = Kriging.fitted(self._inputs(self.points[kept]), taught[kept], last)
 
     def forget(self, unwanted: np.ndarray) -> None:
         """Drop these calls. The next fit starts afresh."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -26,7 +27,11 @@ FOLLOWS_FROM = (
 )
 FOLLOWING_SHARE = 0.5  # of the calls that are allowed, at most, go to searches for planes
 MOST_CLIFFS = 8  # of one limit state
+PLATEAU = 3  # calls that give the very same negative value show a flag, and not a margin
 NEGLIGIBLE = 0.01  # of the probability: a NaN further out than all but this is not taught
+
+# From points and their values to whether another mode would explain a failure there.
+Hidden = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 def spread_out(count: int, dimension: int, rng: np.random.Generator) -> np.ndarray:
@@ -39,7 +44,7 @@ class Training:
 
     def __init__(self, surface: Surface, rng: np.random.Generator, limit: int) -> None:
         self.surface, self.margin, self.rng, self.limit = surface, surface.margin, rng, limit
-        self._began = self.margin.calls
+        self._began, self._untraced = self.margin.calls, False
         self.further_design_points = self.probing_calls = self.lessons = 0
 
     @property
@@ -65,7 +70,9 @@ class Training:
         count = max(LEAST_BATCH, int(BATCH_SHARE * self.spent))
         learners, doubt = self.surface.learners, pool.doubt + TINY
         points = most_telling(learners, pool.points, pool.owners, doubt, count, self.rng)
-        self.teach(points, self.margin.values(points), pool.beta)
+        self.teach(points, values := self.margin.values(points), pool.beta)
+        for place, own in enumerate(values.T):
+            self._trace_plateau(place, pool.beta, points, own)
 
     def teach(self, points: np.ndarray, values: np.ndarray, beta: float) -> None:
         """Of the points too far out to matter, NaNs would only roughen the process; and among many
@@ -79,9 +86,7 @@ class Training:
     @property
     def overwhelmed(self) -> bool:
         """Whether there were more modes than could be followed."""
-        return any(own.spent for own in self.surface.planes) or any(
-            len(own) >= MOST_CLIFFS for own in self.surface.cliffs
-        )
+        return self._untraced or any(own.spent for own in self.surface.planes)
 
     def probe(self, beta: float) -> bool:
         """Call far out in directions that are taken for safe. Whether that showed a new mode."""
@@ -129,24 +134,52 @@ class Training:
 
     def _trace(self, place: int, beta: float, u: np.ndarray) -> bool:
         """Seek the cliff past which a limit state fails at `u`. Whether it is new, and matters."""
-        surface, function, lead = self.surface, self.margin.functions[place], u[self.margin.active]
-        cliffs = surface.cliffs[place]
-        if len(cliffs) >= MOST_CLIFFS or surface.past_cliffs(place, lead[None])[0] < CLIFF_REACH:
+
+        def hidden(points: np.ndarray, values: np.ndarray) -> np.ndarray:
+            return self._expected(points)[:, place] <= 0
+
+        return self._add_cliff(place, beta, u[self.margin.active], hidden)
+
+    def _trace_plateau(
+        self, place: int, beta: float, points: np.ndarray, found: np.ndarray
+    ) -> None:
+        """The same where calls at the surface keep giving one negative value, which is a flag."""
+        learner, count = self.surface.learners[place], len(self.margin.functions[place].active)
+        flags, repeats = np.unique(learner.values[learner.values < 0], return_counts=True)
+        flags = flags[repeats >= PLATEAU]
+        if count < FOLLOWS_FROM or not len(leads := points[np.isin(found, flags)]):
+            return
+
+        def hidden(points: np.ndarray, values: np.ndarray) -> np.ndarray:
+            others = self.surface.past_cliffs(place, points) <= 0
+            return others | (~np.isin(values, flags) & (values <= 0))
+
+        if self._add_cliff(place, beta, leads[(leads**2).sum(axis=1).argmin()], hidden):
+            self.surface.teach(points[:0], np.zeros((0, len(self.margin.names))))
+
+    def _add_cliff(self, place: int, beta: float, lead: np.ndarray, hidden: Hidden) -> bool:
+        surface, function = self.surface, self.margin.functions[place]
+        cliffs, learner = surface.cliffs[place], surface.learners[place]
+        if surface.past_cliffs(place, lead[None])[0] < CLIFF_REACH:
+            return False
+        unaffordable = self.spent + Cliff.cost(len(lead)) > FOLLOWING_SHARE * self.limit
+        if unaffordable or len(cliffs) >= MOST_CLIFFS:
+            self._untraced = True
             return False
 
         def outcome(points: np.ndarray) -> np.ndarray:
-            failed = ~(function.leniently(self.margin.whole(points)) > 0)
-            return np.where(failed & (self._expected(points)[:, place] <= 0), np.nan, failed)
+            values = function.leniently(self.margin.whole(points))
+            return np.where(~(values > 0) & hidden(points, values), np.nan, ~(values > 0))
 
         cliff = Cliff.traced(lead, outcome, self.rng)
         behind = cliff.point + FURTHER * cliff.alpha
-        if new := 0 < cliff.beta < beta + REACH and self._expected(behind[None])[0, place] > 0:
-            learner = surface.learners[place]
-            over = ~(learner.values > 0) & (cliff.gap(learner.points) < CLIFF_REACH * cliff.blur)
-            learner.forget(over & (self._expected(learner.points)[:, place] > 0))
-            cliffs.append(cliff)
-            self.further_design_points += 1
-        return bool(new)
+        if not 0 < cliff.beta < beta + REACH or hidden(behind[None], np.ones(1))[0]:
+            return False
+        over = ~(learner.values > 0) & (cliff.gap(learner.points) < CLIFF_REACH * cliff.blur)
+        learner.forget(over & ~hidden(learner.points, learner.values))
+        cliffs.append(cliff)
+        self.further_design_points += 1
+        return True
 
     def _suspects(self, undefined: np.ndarray, beta: float) -> np.ndarray:
         """Points on the axes that these lie furthest along. A NaN mostly comes from one variable,
