@@ -18,7 +18,8 @@ lint: $(VENV)/.installed-lint
 
 bench: $(VENV)/.installed-bench
 	status=0; for name in main_job ground_motions large_models systems system_accuracy form workers \
-			topology yielding steel_frame yielding_design risk tcl tno pushover_design width large_store first_order; do \
+			topology yielding steel_frame yielding_design risk tcl tno hidden_modes \
+			pushover_design width large_store first_order; do \
 		$(BIN)/python benchmarks/$$name.py || status=1; \
 	done; exit $$status
 

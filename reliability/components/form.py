@@ -376,7 +376,9 @@ def search(
             continue
         point, value, undefined = found
         if undefined:
-            warnings = (f"The limit state {function.limit_state.name!r} was NaN at a trial point.",)
+            warnings = (
+                f"The limit state {function.limit_state.name!r} gave NaN or an error at a trial point.",
+            )
         new_gradient, moved = function.slope(point, value), point - u
         if abs(gap) < LEARNS_WITHIN:
             lagrangian_change = moved + multiplier * (new_gradient - gradient) / length
@@ -402,7 +404,7 @@ def _line_search(
         for corrected in (False, True):
             if np.linalg.norm(point) > FARTHEST:
                 break
-            value = function(point[None])[0]
+            value = function.leniently(point[None])[0]
             undefined = point if np.isnan(value) else undefined
             new_merit = point @ point / 2 + penalty * abs(value / length)
             if new_merit <= merit + ARMIJO * fraction * descent:
@@ -413,7 +415,7 @@ def _line_search(
             point = point + alpha * value / length
         fraction /= 2
     if undefined is not None:
-        raise function.failure("returned NaN", undefined)
+        function.checked(undefined[None])  # raises the cause
     return None
 
 

@@ -204,10 +204,8 @@ class SampledSystem:
         )
 
     def _by_surrogate(self, target_cov: float, seed: int, max_samples: int) -> CheckedEstimate:
-        from .surrogate.estimate import (
-            PoorSurrogateError,
-            by_surrogate,
-        )  # scikit-learn loads slowly
+        # Here, since scikit-learn is slow to load.
+        from .surrogate.estimate import PoorSurrogateError, by_surrogate
 
         margin, first = self._margin, self._margin.calls
         try:
@@ -289,8 +287,7 @@ class SampledSystem:
     def _subset_checked(
         self, plan: Plan, target_cov: float, rng: np.random.Generator, seed: int, limit: int
     ) -> CheckedEstimate:
-        """Subset simulation, unless sampling what the exploration found shows that it fell
-        short."""
+        """Subset simulation, unless it falls short of sampling what the exploration found."""
         if not len(plan.found.points):
             return self._subset(target_cov, rng, limit)
         first = self._margin.calls

@@ -24,8 +24,8 @@ MAX_VALUES = 4_000_000_000  # numbers computed in all, which stops a wide system
 SPLITTING_PILOT = 8000  # samples that choose the levels
 SELECTION_PILOTS, SELECTION_PILOT = 6, 2000  # rounds that tune the selections, and their size
 LEAST_EFFECTIVE = 30  # samples' worth in the last of those; with fewer, splitting does better
-# Splitting's cost grows as the square of its levels, and a selection's with the link sets. They were
-# measured to be equal where that square is this many times the link sets.
+# Splitting's cost grows as the square of its levels, and a selection's with the link sets. They are
+# about equal where that square is this many times the link sets.
 EVEN_LEVELS = 0.6
 PILOT = 128  # plain samples that show whether failure is common
 COMMON = 80  # where more than this many of them fail, plain sampling is best

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -106,6 +108,11 @@ def test_form_starts_again_after_a_zero_gradient(g, beta):
     found = form(g, normals("ab"))
     assert found.beta == pytest.approx(beta, abs=2e-3)
     assert "other starts" in found.warnings[-1]
+
+
+def test_form_steps_back_from_a_point_where_the_function_raises():
+    found = form(lambda a: math.log(3 - a) + 2, normals("a"))
+    assert found.beta == pytest.approx(3 - math.exp(-2), abs=1e-3)
 
 
 def test_joint_design_point():

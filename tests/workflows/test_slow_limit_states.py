@@ -7,6 +7,7 @@ from scipy.special import ndtr
 from studies import example, solve
 
 from upcross.workflows import StudyError, load
+from upcross.workflows.execution.session import Session
 
 UNIT = {"distribution": "normal", "mean": 0, "std": 1}
 SAMPLED = {"method": "sampling", "target_cov": 0.1}
@@ -41,6 +42,23 @@ def test_opensees_gets_the_surrogate_on_any_workers_and_resumes(tmp_path):
     assert result.fe_runs < 200 and "corrected by" in str(load(result.store))
     again = solve(tmp_path / "a/study.toml")
     assert (again.probability, again.fe_runs) == (result.probability, 0)
+
+
+def test_an_interrupted_study_resumes(tmp_path, monkeypatch):
+    given = study(tmp_path, "import openseespy.opensees\ndef g(a, b): return 3 - a - 0.1 * b**2")
+    whole, tick = solve(given, tmp_path / "whole"), Session.tick
+
+    def interrupting(session, *arguments):
+        if session.runs_so_far() > 25:
+            raise KeyboardInterrupt
+        tick(session, *arguments)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Session, "tick", interrupting)
+        solve(given, tmp_path / "cut")
+    resumed = solve(given, tmp_path / "cut")
+    assert resumed.probability == whole.probability
+    assert 25 < resumed.fe_runs_reused == whole.fe_runs - resumed.fe_runs < whole.fe_runs
 
 
 @pytest.mark.own_seeds

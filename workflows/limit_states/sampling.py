@@ -124,12 +124,9 @@ def by_sampling(study: ReliabilityStudy, session: Session) -> Findings:
     complete = all(name in planes for name in system.names)
     if complete:
         found += sobol_of(study, first_order.system_of(study, states, planes))
-    elif extras:
-        found = found.warned(
-            "Sensitivities and Sobol indices need every limit state's design point, "
-            "and are not given."
-        )
-    if complete and (asked or (study.all_formulas and not study.sensitivity)):
+    elif analysis.sobol or analysis.groups:
+        found = found.warned("No Sobol indices: they need every limit state's design point.")
+    if asked or (complete and study.all_formulas and not study.sensitivity):
         spent = sum(state.calls for state in states.values())
         found += _gradient(study, system, estimate.value, np.inf if asked else UNASKED * spent)
     return found + conclusion(study, states)

@@ -81,8 +81,6 @@ def _sampled_check(
         return Findings().warned(f"The result could not be checked by sampling: {error}."), planes
     value = SampledValue(probability=sampled.value, cov=sampled.cov, method=sampled.method)
     found = Findings((SampledCheck(check=value),)) + checks_of(sampled)
-    if sampled.undefined:
-        found = found.warned(sampled.undefined.warning)
     planes = dict(planes)
     for name, own in system.components.items():
         if len(own) > len(planes[name]) and most > 1:

@@ -30,9 +30,7 @@ HEAVIEST = 10  # times the weight on the surface; or that doubt would all go to 
 POOL_ERROR = 0.5  # of the target: a quarter of the variance is left to the pool
 LEAST_POOL_ERROR = 0.7  # of what the stand-in expects, since the calls' word on it is rough
 LEAST_CORRECTION = 48  # calls; the error bar from fewer is itself too rough
-LEARNS_UNTIL = (
-    0.5  # learning goes on while the correction would cost this share of the calls so far
-)
+LEARNS_UNTIL = 0.5  # it learns while the correction would cost this share of the calls so far
 LEAST_ROUNDS = 2  # of learning before the probes, and again after them
 LEARNING_SHARE = 0.7  # of the calls that are allowed, at most
 # About what importance sampling costs: its exploration, and its variance over the target's square.

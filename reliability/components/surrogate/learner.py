@@ -27,7 +27,7 @@ class Learner:
     def __init__(self, width: int) -> None:
         self.points, self.values = np.zeros((0, width)), np.zeros(0)
         self.features: Map = lambda points: points
-        self._inputs = self.features  # those of the last fit, whatever becomes of `features`
+        self._inputs: Map = self.features  # the last fit's, whatever becomes of `features`
         self.kriging: Kriging
         self.caution, self.worst_caution = CAUTION[0], CAUTION[0]
 

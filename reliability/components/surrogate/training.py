@@ -22,9 +22,7 @@ FARTHEST_FIRST = 4.0  # in deviations along each axis: so far, any model should 
 LEAST_BATCH = 8  # calls. The size owes nothing to the workers, so that no result depends on them
 BATCH_SHARE = 0.2  # of the calls so far, if that is more: each batch costs a fit
 PROBES_A_VARIABLE, MOST_PROBES = 6, 40  # forty miss a plane about once in 170 times
-FOLLOWS_FROM = (
-    4  # variables; with fewer, a probe lies so near that the process can take it as it is
-)
+FOLLOWS_FROM = 4  # variables; with fewer, a probe is so near that the process takes it as it is
 FOLLOWING_SHARE = 0.5  # of the calls that are allowed, at most, go to searches for planes
 MOST_CLIFFS = 8  # of one limit state
 PLATEAU = 3  # calls that give the very same negative value show a flag, and not a margin
