@@ -12,8 +12,8 @@ from studies import ROOT, example, solve
 from upcross.workflows import examples
 
 SLOW = """
-    bouc_wen braced_wall csp_4_8 fibre_frame fragility order_grid risk shear3_design simple_beam
-    tall space_frame steel_frame three_storey_wall two_planes uncertain_oscillator
+    bouc_wen braced_wall csp_4_8 fibre_frame fragility order_grid pushover_design risk shear3_design
+    simple_beam tall space_frame steel_frame three_storey_wall two_planes uncertain_oscillator
     yielding_oscillator yielding_shear
 """
 
