@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from ..estimate import Estimate
-from .margins import Undefined
+import numpy as np
+
+from ..estimate import Estimate, sample_mean
+from .margins import SystemMargin, Undefined
 
 
 @dataclass(frozen=True)
@@ -55,3 +58,29 @@ class CheckedEstimate(Estimate):
     def of(cls, estimate: Estimate, undefined: Undefined | None, **more: Any) -> Self:
         found = cls(**vars(estimate), undefined=undefined, **more)
         return replace(found, warnings=(*found.warnings, undefined.warning)) if undefined else found
+
+
+def checked_mean(
+    margin: SystemMargin,
+    draw: Callable[[int], tuple[np.ndarray, float]],
+    target_cov: float,
+    method: str,
+    first: int,
+    chunk: int,
+    limit: int,
+) -> CheckedEstimate:
+    """`draw` gives independent estimates, and how much of their sum is owed to NaN."""
+    undefined = 0.0
+
+    def estimates(count: int) -> np.ndarray:
+        nonlocal undefined
+        values, part = draw(count)
+        undefined += part
+        return values
+
+    found = sample_mean(
+        estimates, target_cov, method, first=first, chunk=chunk, limit=max(limit, 1)
+    )
+    share = undefined / (found.value * found.samples) if found.value else 0.0
+    worth = min((found.cov or 1.0) ** -2, found.samples)
+    return CheckedEstimate.of(found, margin.undefined(found.value, share, worth, target_cov))

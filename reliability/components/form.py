@@ -376,9 +376,8 @@ def search(
             continue
         point, value, undefined = found
         if undefined:
-            warnings = (
-                f"The limit state {function.limit_state.name!r} gave NaN or an error at a trial point.",
-            )
+            name = function.limit_state.name
+            warnings = (f"The limit state {name!r} gave NaN or an error at a trial point.",)
         new_gradient, moved = function.slope(point, value), point - u
         if abs(gap) < LEARNS_WITHIN:
             lagrangian_change = moved + multiplier * (new_gradient - gradient) / length

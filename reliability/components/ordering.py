@@ -10,12 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from ..estimate import Estimate, sample_mean
+from ..estimate import Estimate
 from ..importance import DesignPointMixture
 from ..system import System
 from ..variables import RandomVector
+from .checked import checked_mean
 from .form import FormResult, form
 from .limit_state import LimitState
+from .margins import UNDEFINED, SystemMargin
+from .planning import EXPLORATION_STREAM, Planner
 
 NO_DIFFERENCE = 1e-5  # of the probability: an impact factor's denominator under this counts as 0
 FIRST_SAMPLES = 2000  # of the true system, before the error is first looked at
@@ -145,6 +148,8 @@ def order_study(
         raise ValueError("autocorrelations must lie between 0 and 1")
     backwards = vector.reordered([name for block in vector.order for name in reversed(block)])
     canonical, reverse = form(limit_state, vector), form(limit_state, backwards)
+    margin = SystemMargin({"g": canonical.function.limit_state}, vector)
+    centres = _failure_modes(margin, canonical, target_cov, seed)
 
     def system(planes: list[FormResult]) -> System:
         corr = roscoe_correlation([plane.alpha for plane in planes], auto)
@@ -165,28 +170,44 @@ def order_study(
                     "equicorrelated" if exact else "auto", target_cov=target_cov, seed=seed
                 ),
                 mixed_correlation=float(system([canonical, reverse]).corr[0, 1]),
-                monte_carlo=_sampled(canonical, size, auto, target_cov, seed),
+                monte_carlo=_sampled(margin, centres, size, auto, target_cov, seed),
             )
         )
     return effects
 
 
+def _failure_modes(
+    margin: SystemMargin, plane: FormResult, target_cov: float, seed: int
+) -> np.ndarray:
+    """The centres of one component's failures: its design point, and all that exploring adds."""
+    rng = np.random.default_rng([seed, EXPLORATION_STREAM])
+    mixture = Planner(margin, {"g": [plane]}, rng, MAX_SAMPLES).plan(target_cov).mixture
+    assert mixture is not None, "it has a design point"
+    return margin.whole(np.unique(mixture.centres[:-1], axis=0))  # the last is the wide normal's
+
+
 def _sampled(
-    plane: FormResult, size: int, auto: np.ndarray, target_cov: float, seed: int
+    margin: SystemMargin,
+    centres: np.ndarray,
+    size: int,
+    auto: np.ndarray,
+    target_cov: float,
+    seed: int,
 ) -> Estimate:
     # Each component's u is the sum of a part common to all components and a part of its own.
     shared = np.kron(np.ones((size, 1)), np.diag(np.sqrt(auto)))
     own = np.diag(np.tile(np.sqrt(1 - auto), size))
     loading = np.hstack([shared, own])
     loading = loading[:, loading.any(axis=0)].reshape(size, len(auto), -1)
-    mixture = DesignPointMixture(np.einsum("k,ikj->ij", plane.point * (plane.beta > 0), loading))
+    mixture = DesignPointMixture(np.vstack(np.einsum("mk,ikj->mij", centres, loading)))
     rng = np.random.default_rng(seed)
 
-    def draw(count: int) -> np.ndarray:
+    def draw(count: int) -> tuple[np.ndarray, float]:
         points, weight = mixture.draw(count, rng)
         u = np.einsum("nj,ikj->nik", points, loading, optimize=True).reshape(-1, len(auto))
-        return weight * (plane.function.checked(u).reshape(count, size).min(axis=1) <= 0)
+        least = margin(u[:, margin.active]).reshape(count, size).min(axis=1)
+        return weight * (least <= 0), weight @ (least == UNDEFINED)
 
-    return sample_mean(
-        draw, target_cov, "importance-sampling", first=FIRST_SAMPLES, chunk=CHUNK, limit=MAX_SAMPLES
+    return checked_mean(
+        margin, draw, target_cov, "importance-sampling", FIRST_SAMPLES, CHUNK, MAX_SAMPLES
     )

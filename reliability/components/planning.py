@@ -18,6 +18,7 @@ from .form import FormResult
 from .leads import DesignPoints, probes
 from .margins import SystemMargin
 
+EXPLORATION_STREAM = 2  # joins the seed, so that an estimate's random numbers are not these
 MAX_CUT_SETS = 200  # each needs a design point
 EXPLORING_SHARE = 0.5  # of `max_samples`, at most
 STAGE_SIZES = (250, 1000)  # samples in each stage of a search: at least, and at most

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import ReliabilityError
-from ..estimate import Sensitivity, check_target, sample_mean
+from ..estimate import Sensitivity, check_target
 from ..importance import Mixture
 from ..splitting import NoProgressError, Splitting
 from ..variables import RandomVector
-from .checked import CheckedEstimate, Explored
+from .checked import CheckedEstimate, Explored, checked_mean
 from .design_points import design_points
 from .form import FormResult
 from .limit_state import LimitState
 from .margins import UNDEFINED, SystemMargin
-from .planning import Plan, Planner
+from .planning import EXPLORATION_STREAM, Plan, Planner
 from .sampled_gradient import sampled_gradient
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ SAMPLERS = ("importance", "monte-carlo", "subset", "surrogate")
 FIRST_SAMPLES = 500  # before the error is first looked at; few, since a call of g may be dear
 CHUNK = 100_000  # the most samples in memory at once
 # These join the seed, so that each part has random numbers of its own.
-GRADIENT_STREAM, EXPLORATION_STREAM, CHECK_STREAM = 1, 2, 3
+GRADIENT_STREAM, CHECK_STREAM = 1, 3
 
 # What the exploration decides.
 TRUSTED_SHARE = 0.5  # of the samples that it calls for are drawn before the error bar is believed
@@ -271,7 +271,9 @@ class SampledSystem:
             margins = self._margin(u)
             return weight * (margins <= 0), weight @ (margins == UNDEFINED)
 
-        return self._mean(draw, target_cov, method, max(first, FIRST_SAMPLES), CHUNK, limit)
+        return checked_mean(
+            self._margin, draw, target_cov, method, max(first, FIRST_SAMPLES), CHUNK, limit
+        )
 
     def _subset(self, target_cov: float, rng: np.random.Generator, limit: int) -> CheckedEstimate:
         self._margin.rescale(rng)
@@ -282,7 +284,9 @@ class SampledSystem:
             return estimates, splitting.weight * np.sum(failed.margins == UNDEFINED)
 
         roots = max(limit // (1 + len(splitting.levels)), 1)
-        return self._mean(draw, target_cov, "subset-simulation", FIRST_ROOTS, ROOT_CHUNK, roots)
+        return checked_mean(
+            self._margin, draw, target_cov, "subset-simulation", FIRST_ROOTS, ROOT_CHUNK, roots
+        )
 
     def _subset_checked(
         self, plan: Plan, target_cov: float, rng: np.random.Generator, seed: int, limit: int
@@ -307,30 +311,3 @@ class SampledSystem:
                 "so missed failures that the exploration found."
             )
         return replace(check, warnings=(note, *check.warnings))
-
-    def _mean(
-        self,
-        draw: Callable[[int], tuple[np.ndarray, float]],
-        target_cov: float,
-        method: str,
-        first: int,
-        chunk: int,
-        limit: int,
-    ) -> CheckedEstimate:
-        """`draw` gives independent estimates, and how much of their sum is owed to NaN."""
-        undefined = 0.0
-
-        def estimates(count: int) -> np.ndarray:
-            nonlocal undefined
-            values, part = draw(count)
-            undefined += part
-            return values
-
-        found = sample_mean(
-            estimates, target_cov, method, first=first, chunk=chunk, limit=max(limit, 1)
-        )
-        share = undefined / (found.value * found.samples) if found.value else 0.0
-        worth = min((found.cov or 1.0) ** -2, found.samples)
-        return CheckedEstimate.of(
-            found, self._margin.undefined(found.value, share, worth, target_cov)
-        )

@@ -7,7 +7,7 @@ from modes import MODES, along, black_box, normals, system_of
 from scipy.special import ndtr
 from scipy.stats import norm
 
-from upcross.reliability import LimitState, ReliabilityError, SampledSystem
+from upcross.reliability import LimitState, ReliabilityError, SampledSystem, order_study
 
 
 @pytest.mark.parametrize("name", MODES)
@@ -35,6 +35,12 @@ def test_a_mode_hidden_in_a_member_of_a_cut_set():
     system = SampledSystem(states, normals(count + 1), cut_sets=[["g", "h"]])
     found = system.probability(target_cov=0.05)
     assert found.value == pytest.approx(exact * ndtr(-1), rel=SIGMAS * 0.05)
+
+
+def test_like_components_in_series_are_sampled_in_every_mode():
+    count, margin, exact = MODES["steep"]
+    (effect,) = order_study(black_box(margin), normals(count), [3], {}, target_cov=0.05)
+    assert effect.monte_carlo.value == pytest.approx(3 * exact, rel=SIGMAS * 0.05)
 
 
 def test_subset_simulation_is_overruled_where_it_misses_a_mode():
