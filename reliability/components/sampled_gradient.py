@@ -48,7 +48,7 @@ def sampled_gradient(
         sides.append([_changed(margin, parameter, setting) for setting in settings])
     sums, first_shares = np.zeros((BATCHES, len(parameters))), mixture.shares
     count, size = 0, min(FIRST_BATCH, max(max_samples // BATCHES, 1))
-    wanted, grain = np.zeros(len(first_shares)), 0.0
+    by_source, grain = np.zeros((len(parameters), len(first_shares))), 0.0
     while True:
         before = margin.calls
         for batch in sums:
@@ -61,9 +61,8 @@ def sampled_gradient(
             u, weight = u[kept], np.where(near, weight, weight / FAR_SHARE)[kept]
             flips = np.array([_flips(margin, u, values[kept], pair) for pair in sides])
             batch += flips @ weight
-            moved = np.abs(flips).sum(axis=0) * weight
-            wanted += moved @ mixture.sources(u)
-            grain = max(grain, np.median(weight[moved > 0]) if moved.any() else 0.0)
+            by_source += (np.abs(flips) * weight) @ mixture.sources(u)
+            grain = max(grain, np.median(weight[flips.any(axis=0)]) if flips.any() else 0.0)
         count += size * BATCHES
         change, error = mean_and_error(sums * BATCHES / count)
         # Where no sample has changed sides, the next might.
@@ -76,7 +75,9 @@ def sampled_gradient(
         if (cov <= target_cov and count >= SURE_BATCH * BATCHES) or left < 1:
             break
         size = int(min(count // BATCHES, LARGEST_BATCH, left))
-        if wanted.any():
+        # Each normal by the most that it matters to any derivative's error.
+        wanted = (by_source / np.maximum(np.abs(change), floor)[:, None]).max(axis=0)
+        if change.any():
             shares = KEPT_SHARE * first_shares + (1 - KEPT_SHARE) * wanted / wanted.sum()
             mixture = Mixture(mixture.centres, mixture.spreads, shares)
     near_enough = cov <= WARNS_ABOVE * target_cov

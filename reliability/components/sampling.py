@@ -304,10 +304,12 @@ class SampledSystem:
             note = f"Importance sampling was used, since {error}."
         else:
             doubt = np.hypot(found.error or 0, check.error or 0) if found.value else 0.0
-            if check.value - found.value <= DISAGREEMENT * doubt:
+            missed = check.value - found.value > DISAGREEMENT * doubt
+            if not missed and (found.converged or not check.converged):
                 return found
+            fault = "missed failures that the exploration found" if missed else "did not converge"
             note = (
-                f"Importance sampling was used, since subset simulation gave {found.value:.3g} and "
-                "so missed failures that the exploration found."
+                f"Importance sampling was used, since subset simulation {fault}. "
+                f"It gave {found.value:.3g}."
             )
         return replace(check, warnings=(note, *check.warnings))

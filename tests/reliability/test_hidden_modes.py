@@ -47,7 +47,7 @@ def test_subset_simulation_is_overruled_where_it_misses_a_mode():
     system, _ = system_of(4, lambda x: np.minimum(4.5 - x[0], 1000 * (4.2 - along(x[1:]))))
     found = system.probability("subset", target_cov=0.1, max_samples=300_000)
     assert found.value == pytest.approx(ndtr(-4.5) + ndtr(-4.2), rel=SIGMAS * found.cov)
-    assert "missed failures" in found.warnings[0]
+    assert found.converged and "Importance sampling was used" in found.warnings[0]
 
 
 @pytest.mark.parametrize(("sampler", "most"), [("importance", 1000), ("surrogate", 30)])

@@ -94,9 +94,11 @@ def test_simple_beam(tmp_path):
         [0.027385, 2.209e-4, 0.057858], rel=1e-3
     )
     assert result.probability == pytest.approx(0.0625, rel=0.02)
-    assert moments(result, ["M0", "V0", "w0"]) == pytest.approx(
-        [-1.126e-3, -6.82e-4, 7.302e-2, 8.01e-4, 4.99e-4, 9.985e-2], rel=0.05
-    )
+    exact = [-1.126e-3, -6.82e-4, 7.302e-2, 8.01e-4, 4.99e-4, 9.985e-2]
+    names = [f"{name}.{moment}" for moment in ("mean", "std") for name in ("M0", "V0", "w0")]
+    for name, value in zip(names, exact):
+        assert result.gradient_error[name] < 0.05 * abs(value)
+        assert abs(result.gradient[name] - value) < SIGMAS * result.gradient_error[name]
     papers = solve(
         example(
             "simple_beam",

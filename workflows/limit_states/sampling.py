@@ -33,7 +33,9 @@ from .sensitivities import gradient_of, parameter_names, sobol_of
 SAMPLING_COV = 0.02
 # Each is some seconds' worth: formulas are evaluated on arrays, and functions one call at a time.
 MOST_FORMULA_SAMPLES, MOST_FUNCTION_SAMPLES = 20_000_000, 500_000
-UNASKED = 3  # a gradient that was not asked for may take this many times the probability's calls
+# A gradient that was not asked for may take this many times the probability's calls, over the
+# number of its parameters. A few are cheap to get well, and many are worth only a rough ranking.
+UNASKED = 200
 
 
 def sampled_system(
@@ -128,7 +130,8 @@ def by_sampling(study: ReliabilityStudy, session: Session) -> Findings:
         found = found.warned("No Sobol indices: they need every limit state's design point.")
     if asked or (complete and study.all_formulas and not study.sensitivity):
         spent = sum(state.calls for state in states.values())
-        found += _gradient(study, system, estimate.value, np.inf if asked else UNASKED * spent)
+        allowed = np.inf if asked else UNASKED * spent / max(len(parameter_names(study)), 1)
+        found += _gradient(study, system, estimate.value, allowed)
     return found + conclusion(study, states)
 
 

@@ -57,6 +57,11 @@ class Cliff:
     def point(self) -> np.ndarray:
         return self.beta * self.alpha
 
+    @property
+    def misfit(self) -> float:
+        """The share of its calls that lie on the wrong side of the plane."""
+        return float(np.mean((self.gap(self.points) <= 0) != self.failed))
+
     def gap(self, points: np.ndarray) -> np.ndarray:
         """How far each point is from failing, in deviations."""
         return self.beta - points @ self.alpha

@@ -25,6 +25,7 @@ PROBES_A_VARIABLE, MOST_PROBES = 6, 40  # forty miss a plane about once in 170 t
 FOLLOWS_FROM = 4  # variables; with fewer, a probe is so near that the process takes it as it is
 FOLLOWING_SHARE = 0.5  # of the calls that are allowed, at most, go to searches for planes
 MOST_CLIFFS = 8  # of one limit state
+NOT_PLANE = 0.04  # a cliff with this share of its calls on the wrong side is no single plane
 PLATEAU = 3  # calls that give the very same negative value show a flag, and not a margin
 NEGLIGIBLE = 0.01  # of the probability: a NaN further out than all but this is not taught
 
@@ -161,7 +162,7 @@ class Training:
         if surface.past_cliffs(place, lead[None])[0] < CLIFF_REACH:
             return False
         unaffordable = self.spent + Cliff.cost(len(lead)) > FOLLOWING_SHARE * self.limit
-        if unaffordable or len(cliffs) >= MOST_CLIFFS:
+        if self._untraced or unaffordable or len(cliffs) >= MOST_CLIFFS:
             self._untraced = True
             return False
 
@@ -170,6 +171,8 @@ class Training:
             return np.where(~(values > 0) & hidden(points, values), np.nan, ~(values > 0))
 
         cliff = Cliff.traced(lead, outcome, self.rng)
+        # Among many variables, a plane that falls between two modes would hide both from probes.
+        self._untraced = cliff.misfit > NOT_PLANE and len(lead) > MANY_VARIABLES
         behind = cliff.point + FURTHER * cliff.alpha
         if not 0 < cliff.beta < beta + REACH or hidden(behind[None], np.ones(1))[0]:
             return False
