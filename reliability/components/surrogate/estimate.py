@@ -127,15 +127,9 @@ def by_surrogate(
     training.begin()
     least = max(LEAST_CORRECTION, int(np.ceil(UNSEEN / target_cov)))
     learning = _Learning(training, target_cov, least)
-    rival = RIVAL_EXPLORATION + RIVAL_VARIANCE / target_cov**2
-
-    def give_up_at(calls: float) -> None:
-        if calls > rival and max_calls - training.spent > rival:
-            raise PoorSurrogateError("the surrogate could not learn the limit states")
-
     while True:
         density, pool = learning.until_ready()
-        give_up_at(np.inf if training.overwhelmed else _calls_for(pool, target_cov))
+        learning.give_way_at(_calls_for(pool, target_cov))
         trained, left = training.spent, max(max_calls - training.spent, LEAST_CORRECTION)
         wanted = len(pool.weights) * (pool.error / pool.probability / POOL_ERROR / target_cov) ** 2
         correction = Correction(margin, surface.pool(density, rng, int(wanted)))
@@ -150,7 +144,7 @@ def by_surrogate(
             done = correction.cov <= target_cov or left <= 0
             if done or (more > max(so_far, trained) and learning.can_go_on):
                 break
-            give_up_at(more)
+            learning.give_way_at(more)
             if done := np.isinf(more) and so_far >= len(correction.pool.weights):  # no call helps
                 break
             correction.extend(int(min(max(min(more, so_far), least // 4), left)), rng)
@@ -205,9 +199,17 @@ class _Learning:
     def can_go_on(self) -> bool:
         return self._affordable > 0 and self.training.lessons < MOST_LESSONS
 
+    def give_way_at(self, calls: float) -> None:
+        """If importance sampling needs fewer than these, and the budget holds it."""
+        rival = RIVAL_EXPLORATION + RIVAL_VARIANCE / self.target_cov**2
+        if calls > rival and self.training.limit - self.training.spent > rival:
+            raise PoorSurrogateError("the surrogate could not learn the limit states")
+
     def until_ready(self) -> tuple[Mixture, Pool]:
         training, surface, rng = self.training, self.training.surface, self.training.rng
         while True:
+            if training.overwhelmed:
+                self.give_way_at(np.inf)
             density = surface.density(rng)
             pool = surface.pool(density, rng) if density else None
             if not (density and pool and pool.probability > 0):
