@@ -74,6 +74,15 @@ def test_failure_about_the_origin_of_many_variables(tmp_path):
     assert result.calls < 400_000  # plain Monte Carlo takes 1.7 million
 
 
+@pytest.mark.parametrize(("edge", "warned"), [(2.5, True), (6, False)])
+def test_sobol_indices_that_leave_out_a_mode_say_so(tmp_path, edge, warned):
+    g = f"min(4 - x0, 100 * ({edge} - x1) / abs({edge} - x1))"
+    tables = {"analysis": {"sobol": True}, "sensitivity": {"parameters": []}}
+    result = solve(study(normals(2), g, **tables), tmp_path)
+    assert result.probability == pytest.approx(ndtr(-4) + ndtr(-edge), rel=SIGMAS * result.cov)
+    assert any("FORM's planes" in text for text in result.warnings) == warned
+
+
 def test_nan_far_out(tmp_path):
     result = solve(study({"fc": normal(30, 3), "V": normal(3.2, 0.4)}, "sqrt(fc) - V"), tmp_path)
     exact = stats.norm(30, 3).expect(lambda fc: ndtr((3.2 - np.sqrt(fc)) / 0.4), lb=0, ub=60)

@@ -8,10 +8,17 @@ import numpy as np
 
 from ...reliability.components import LimitState, order_study
 from ...reliability.estimate import Estimate
+from ...reliability.normal import TINY
 from ..results import Calls, Conditioning, Findings, OrderEffects, OrderRow
 from ..study import ReliabilityStudy
 
 ORDERING_COV = 0.01
+DISAGREEMENT = 1.5  # the factor between an approximation and its check that earns a warning
+
+
+def disagree(approximate: float, sampled: float, cov: float | None) -> bool:
+    ratio = max(approximate, TINY) / max(sampled, TINY)
+    return sampled > 0 and abs(np.log(ratio)) > np.log(DISAGREEMENT) + 2 * (cov or 0)
 
 
 def approximation(method: str, estimate: Estimate, beta: np.ndarray) -> Findings:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...reliability.components import LimitState, SampledSystem
+from ...reliability.components import LimitState, LinearizedSystem, SampledSystem
 from ...reliability.components.checked import CheckedEstimate
 from ...reliability.errors import ReliabilityError
 from ..errors import AnalysisError
@@ -26,7 +26,7 @@ from ..results import (
 )
 from ..study import ReliabilityStudy
 from . import first_order
-from .common import conclusion
+from .common import conclusion, disagree
 from .functions import FileLimitState, limit_states
 from .sensitivities import gradient_of, parameter_names, sobol_of
 
@@ -93,7 +93,8 @@ def by_sampling(study: ReliabilityStudy, session: Session) -> Findings:
     analysis, states = study.analysis, limit_states(study, session)
     sampler = sampler_of(study, states)
     asked = bool(study.sensitivity and study.sensitivity.parameters)
-    extras = bool(analysis.sobol or analysis.groups or asked)
+    wants_sobol = bool(analysis.sobol or analysis.groups)
+    extras = wants_sobol or asked
     planes: first_order.Planes = {}
     faults = {}
     idle = (
@@ -124,15 +125,28 @@ def by_sampling(study: ReliabilityStudy, session: Session) -> Findings:
         }
     )
     complete = all(name in planes for name in system.names)
-    if complete:
-        found += sobol_of(study, first_order.system_of(study, states, planes))
-    elif analysis.sobol or analysis.groups:
+    if wants_sobol and complete:
+        found += _sobol(study, first_order.system_of(study, states, planes), estimate)
+    elif wants_sobol:
         found = found.warned("No Sobol indices: they need every limit state's design point.")
     if asked or (complete and study.all_formulas and not study.sensitivity):
         spent = sum(state.calls for state in states.values())
         allowed = np.inf if asked else UNASKED * spent / max(len(parameter_names(study)), 1)
         found += _gradient(study, system, estimate.value, allowed)
     return found + conclusion(study, states)
+
+
+def _sobol(
+    study: ReliabilityStudy, linearised: LinearizedSystem, sampled: CheckedEstimate
+) -> Findings:
+    """They are those of FORM's planes, which leave out any mode that has no design point."""
+    found, by_planes = sobol_of(study, linearised), linearised.probability(target_cov=SAMPLING_COV)
+    if not disagree(by_planes.value, sampled.value, sampled.cov):
+        return found
+    return found.warned(
+        "The Sobol indices are those of FORM's planes, which describe this problem poorly: "
+        f"their probability is {by_planes.value:.3g}."
+    )
 
 
 def _gradient(

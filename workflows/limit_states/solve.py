@@ -5,20 +5,17 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from ...reliability.components import LimitState, SormResult
 from ...reliability.errors import ReliabilityError
 from ..execution.session import Session
 from ..results import Components, Findings, Headline, SampledCheck, SampledValue
 from ..study import ReliabilityStudy
 from . import first_order
-from .common import approximation, conclusion
+from .common import approximation, conclusion, disagree
 from .functions import limit_states
 from .sampling import SAMPLING_COV, checks_of, sampled_system
 from .sensitivities import gradient_of, parameter_names, sobol_of
 
-DISAGREEMENT = 1.5  # the factor between an approximation and its check that earns a warning
 CHECK_SAMPLES = 400_000  # a fraction of a second for formulas, with the exploration
 GRADIENT_COV = 0.003  # a gradient costs more than the probability, and is needed less exactly
 
@@ -95,9 +92,7 @@ def _sampled_check(
 
 
 def _disagreement(headline: Headline, sampled: SampledValue) -> list[str]:
-    ratio = max(headline.probability, 1e-300) / max(sampled.probability, 1e-300)
-    allowed = np.log(DISAGREEMENT) + 2 * (sampled.cov or 0)
-    if not sampled.probability or abs(np.log(ratio)) <= allowed:
+    if not disagree(headline.probability, sampled.probability, sampled.cov):
         return []
     return [
         f"{headline.method.upper()} is a poor approximation here: "
