@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import ReliabilityError
 from ..variables import RandomVector
-from .form import FLAT_START, FormResult, form, search
+from .form import FLAT_START, FormResult, form, search_far_out
 from .limit_state import LimitState, Standardized
 
 REACH = 1.5  # a design point this much further out adds under 1% to the probability
@@ -91,13 +91,13 @@ def design_points(
         worst = explained.argmin()
         origin, probes = probes[worst], np.delete(probes, worst, axis=0)
         try:
-            other = search(function.lenient(), origin, tolerance, max_iterations)
+            other = search_far_out(function, origin, tolerance, max_iterations)
         except ReliabilityError:
             notes.append("fails in a region where FORM found no design point: use sampling")
             continue
         is_new = all(other.alpha @ plane.alpha < SAME_PLANE for plane in found)
         if is_new and 0 < other.beta < first.beta + 2 * REACH:
-            found.append(replace(other, function=function))
+            found.append(other)
     found.sort(key=lambda plane: plane.beta)
     named = (
         f"The limit state {function.limit_state.name!r} {note}." for note in dict.fromkeys(notes)

@@ -1,25 +1,22 @@
-"""The first-order reliability method."""
+"""The first-order reliability method: the search for a design point."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from ..errors import ReliabilityError
-from ..normal import FARTHEST, TINY
+from ..normal import FARTHEST
 from ..variables import RandomVector
+from .form_result import FormResult
 from .limit_state import LimitState, Standardized
-from .parameters import either_side
 
 LONGEST_STEP = 8.0  # in deviations; a nearly flat start would throw the search much further
 FLAT = 2e3  # a surface that seems this many deviations away means a gradient of zero
-TURN_STEP = 0.05  # in deviations; long, since it takes a difference of differences
 CRAWL = 0.1  # iHLRF gives way to SQP when a step leaves more than this share of the misalignment
 ARMIJO = 1e-4  # the share of the promised descent that a step must gain
 HALVINGS = 14  # lengths that the line search tries, down to about 1e-4 of the step
@@ -41,191 +38,6 @@ FLAT_START = (
 
 class ZeroGradientError(ReliabilityError):
     """The search met a point that shows no way to the surface."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class FormResult:
-    """A limit state linearised at `point`: it fails where alpha . u >= beta.
-
-    FORM has no error bar. It is exact for a plane in standard normal space and degrades with
-    curvature and with further design points; check it with `sorm` or by sampling.
-
-    Attributes
-    ----------
-    beta : float
-        The reliability index, negative where the origin fails.
-    alpha : ndarray of shape (variables,)
-        The unit vector towards failure, in standard normal space.
-    point : ndarray of shape (variables,)
-        The design point there.
-    slope : float
-        The length of dG/du at the point.
-    function : Standardized
-        G(u), the limit state in standard normal space.
-    method : str
-        The search that found the point.
-    iterations, calls : int
-        Its steps, and the values of g that it took.
-    last_step : ndarray or None
-        The search's final move, along which `sorm` starts to look for curvature.
-    warnings : tuple of str
-        What to know before it is used.
-    """
-
-    beta: float
-    alpha: np.ndarray
-    point: np.ndarray
-    slope: float
-    function: Standardized = field(repr=False)
-    method: str
-    iterations: int = 0
-    calls: int = 0
-    last_step: np.ndarray | None = field(default=None, repr=False)
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def probability(self) -> float:
-        """Phi(-beta), the first-order approximation."""
-        return float(ndtr(-self.beta))
-
-    @property
-    def vector(self) -> RandomVector:
-        """The variables."""
-        return self.function.vector
-
-    @property
-    def order(self) -> tuple[tuple[str, ...], ...]:
-        """The conditioning order under which it was found."""
-        return self.vector.order
-
-    @property
-    def design_point(self) -> dict[str, float]:
-        """The design point by name, in the variables' own units."""
-        return dict(zip(self.vector.names, self.vector.to_physical(self.point).tolist()))
-
-    @cached_property
-    def physical_gradient(self) -> np.ndarray:
-        """dg/dx over the length of dG/du, of shape (variables,)."""
-        if self.vector.singular:  # alpha cannot tell apart the variables that move as one
-            return self.function.physical_slope(self.point, self._spread) / self.slope
-        scaled = self.vector.jacobian(self.point).T / self._spread
-        return -np.linalg.lstsq(scaled, self.alpha, rcond=None)[0] / self._spread
-
-    @cached_property
-    def _spread(self) -> np.ndarray:
-        """Deviations of the equivalent normal variables."""
-        return np.maximum(np.linalg.norm(self.vector.jacobian(self.point), axis=1), TINY)
-
-    @property
-    def gamma(self) -> np.ndarray:
-        """Importance of the physical variables: a unit vector, of shape (variables,).
-
-        It lies along -dg/dx times the deviations of the equivalent normal variables, and equals
-        alpha when the variables are independent (the FORM notes, Eq. 74).
-        """
-        direction = -self.physical_gradient * self._spread
-        return direction / np.linalg.norm(direction)
-
-    @property
-    def delta(self) -> np.ndarray:
-        """d beta / d mean, times the deviation, of shape (variables,): the FORM notes, Eq. 76."""
-        return self._by_moment("mean")
-
-    @property
-    def eta(self) -> np.ndarray:
-        """d beta / d std, times the deviation, of shape (variables,): the FORM notes, Eq. 77."""
-        return self._by_moment("std")
-
-    def _by_moment(self, moment: str) -> np.ndarray:
-        marginals = self.vector.marginals.items()
-        return np.array([self.derivative(f"{name}.{moment}") * m.std for name, m in marginals])
-
-    def derivative(self, parameter: str) -> float:
-        """d beta / d parameter, which is (dG / d parameter) / |dG/du| at the design point.
-
-        These are Eqs. 70 and 71 of the FORM notes. It is 0 for a constant that this limit state
-        does not take.
-
-        Parameters
-        ----------
-        parameter : str
-            A constant's name, or for a variable X: "X.mean", "X.std", or "X." and a native name.
-
-        Returns
-        -------
-        float
-            Per unit of the parameter.
-        """
-        return float(self._margin_change(parameter, self.point[None])[0])
-
-    def plane_derivative(self, parameter: str) -> tuple[float, np.ndarray]:
-        """(d beta, d alpha): how the whole plane moves and turns with a parameter.
-
-        Parameters
-        ----------
-        parameter : str
-            A constant's name, or for a variable X: "X.mean", "X.std", or "X." and a native name.
-
-        Returns
-        -------
-        d_beta : float
-            Per unit of the parameter.
-        d_alpha : ndarray of shape (variables,)
-            The same for alpha, to which it is perpendicular.
-        """
-        active = self.function.active
-        points = self.point + TURN_STEP * np.vstack(
-            [0 * self.point, np.eye(len(self.point))[active]]
-        )
-        change, turn = self._margin_change(parameter, points), np.zeros(len(self.point))
-        turn[active] = (change[0] - change[1:]) / TURN_STEP
-        turn -= (turn @ self.alpha) * self.alpha
-        return float(change[0] + turn @ self.point), turn
-
-    def _margin_change(self, parameter: str, points: np.ndarray) -> np.ndarray:
-        limit_state = self.function.limit_state
-        if parameter in self.vector.names:
-            raise ValueError(f"{parameter!r} is a variable: ask for '{parameter}.mean' or its std")
-        if "." not in parameter and parameter not in self.function.constants:
-            return np.zeros(len(points))
-        (low, below), (high, above), step = either_side(
-            parameter, self.vector, limit_state.constants
-        )
-        if "." in parameter:  # no new call: the variables move under a fixed gradient
-            return (
-                (high.to_physical(points) - low.to_physical(points)) @ self.physical_gradient / step
-            )
-        less, more = (
-            Standardized(limit_state.with_constants(**constants), self.vector).checked(points)
-            for constants in (below, above)
-        )
-        return (more - less) / (step * self.slope)
-
-    def under_order(self, vector: RandomVector) -> FormResult:
-        """The plane at the same physical point under another order, with no new call of g.
-
-        Parameters
-        ----------
-        vector : RandomVector
-            The same distribution, from `RandomVector.reordered`.
-
-        Returns
-        -------
-        FormResult
-            In the standard normal space of `vector`, where its point need not be the nearest.
-        """
-        point = vector.to_standard(self.vector.to_physical(self.point))
-        gradient = self.physical_gradient @ vector.jacobian(point)
-        length = float(np.linalg.norm(gradient))
-        offset = (self.beta - self.alpha @ self.point) / length
-        return replace(
-            self,
-            alpha=-gradient / length,
-            beta=float(offset - gradient @ point / length),
-            point=point,
-            slope=self.slope * length,
-            function=Standardized(self.function.limit_state, vector),
-        )
 
 
 def form(
@@ -295,8 +107,7 @@ def _from_other_starts(
         found = []
         for place in np.argsort(side * function.leniently(starts))[:RESTARTS]:
             with suppress(ReliabilityError):
-                own = search(function.lenient(), starts[place], tolerance, max_iterations)
-                found.append(replace(own, function=function))
+                found.append(search_far_out(function, starts[place], tolerance, max_iterations))
         # A point on the far side of the failure domain has the wrong sign.
         if found := [own for own in found if side * own.beta > -tolerance]:
             return min(found, key=lambda own: abs(own.beta))
@@ -384,6 +195,18 @@ def search(
             hessian = damped_bfgs(hessian, moved, lagrangian_change)
         u, gradient = point, new_gradient
     raise function.failure(f"did not converge in {max_iterations} FORM iterations", u)
+
+
+def search_far_out(
+    function: Standardized,
+    u: np.ndarray,
+    tolerance: float = 1e-3,
+    max_iterations: int = 100,
+    least_step: float = 0.0,
+) -> FormResult:
+    """`search` from where the function may raise an error, which then counts as NaN."""
+    found = search(function.lenient(least_step), u, tolerance, max_iterations)
+    return replace(found, function=function)
 
 
 def _line_search(

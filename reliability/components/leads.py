@@ -7,7 +7,6 @@ plane. So probes lie as far out as it takes for a fixed share of all directions 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import betaincinv
@@ -15,7 +14,7 @@ from scipy.special import betaincinv
 from ..errors import ReliabilityError
 from ..exploration import BEYOND
 from .design_points import REACH, SAME_PLANE
-from .form import FormResult, search
+from .form import FormResult, search_far_out
 from .limit_state import Standardized
 
 CROSSING = 0.12  # the share of the probes that cross a plane a little beyond the nearest
@@ -70,7 +69,6 @@ class DesignPoints:
     ) -> None:
         self.function, self.found = function, list(known)
         self.last_call, self._rough, self._begun = last_call, rough, bool(known)
-        self._lenient = function.lenient(ROUGH_STEP if rough else 0.0)
 
     @property
     def spent(self) -> bool:
@@ -110,9 +108,9 @@ class DesignPoints:
         return fruitful
 
     def _search(self, u: np.ndarray) -> FormResult | None:
-        limits = (ROUGH_TOLERANCE, ROUGH_ITERATIONS) if self._rough else ()
+        limits = (ROUGH_TOLERANCE, ROUGH_ITERATIONS, ROUGH_STEP) if self._rough else ()
         try:
-            return replace(search(self._lenient, u, *limits), function=self.function)
+            return search_far_out(self.function, u, *limits)
         except ReliabilityError:
             return None
 

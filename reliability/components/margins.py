@@ -55,10 +55,7 @@ class SystemMargin:
         if unknown := [name for members in named for name in members if name not in names]:
             raise ValueError(f"a set names {unknown[0]!r}, which is not a limit state")
         self.names = [name for name in names if any(name in members for members in named)]
-        self.structure = Structure(
-            [np.array([self.names.index(name) for name in members]) for members in named],
-            union=not link_sets,
-        )
+        self.structure = Structure.named(self.names, named, union=not link_sets)
         self.vector = vector
         self.functions = [Standardized(limit_states[name], vector) for name in self.names]
         self.active = np.unique(np.concatenate([function.active for function in self.functions]))

@@ -139,8 +139,8 @@ class Planner:
             return (u @ centres.T < distance * (distance - BEHIND)).all(axis=1)
 
         def margin(u: np.ndarray) -> np.ndarray:
-            values = np.ones(len(u))
-            values[away(u)] = self.margin(u[away(u)])
+            values, called = np.ones(len(u)), away(u)
+            values[called] = self.margin(u[called])
             return values
 
         dimension = self.margin.dimension

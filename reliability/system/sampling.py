@@ -222,10 +222,8 @@ def _for_link_sets(
 ) -> Sampler:
     most = int(np.sqrt(EVEN_LEVELS * len(links.sets)))
     with suppress(NoProgressError):
-        if (
-            len((split := SplittingSampler(beta, factor, links, rng, most + 1)).splitting.levels)
-            <= most
-        ):
+        split = SplittingSampler(beta, factor, links, rng, most + 1)
+        if len(split.splitting.levels) <= most:
             return split
     if (selected := SelectionSampler(beta, factor, links, rng)).effective >= LEAST_EFFECTIVE:
         return selected

@@ -31,6 +31,11 @@ class Structure:
         self.edges = np.cumsum([0, *map(len, self.sets)])
         self.singletons = len(self.members) == len(self.sets)
 
+    @classmethod
+    def named(cls, names: Sequence[str], sets: Iterable[Iterable[str]], union: bool) -> Structure:
+        """From sets of names. Each component is its name's place in `names`."""
+        return cls([np.array([names.index(name) for name in own]) for own in sets], union)
+
     def by_set(self, operation: np.ufunc, values: np.ndarray) -> np.ndarray:
         """`operation` over each set's members, for `values` of shape (samples, components)."""
         gathered = values[:, self.members]

@@ -8,7 +8,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,6 @@ from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from ..normal import FARTHEST
 from .correlation import lower_factor
-from .marginals import Marginal
 
 # The secant method that inverts a conditional distribution. All but the count are in deviations.
 BRACKET = FARTHEST + 0.5  # the root is sought within this, which leaves room around any start
@@ -24,8 +23,6 @@ FIRST_SECANT = 0.1  # between its first two points
 SECANT_STEPS = 100  # enough for bisection alone to close the bracket
 # It stops at any of these. They are near rounding, since FORM takes differences of the result.
 LEAST_MISS, LEAST_BRACKET, LEAST_STEP = 1e-14, 1e-13, 1e-15
-
-AT_EXTREME = 1e-9  # a Pearson correlation this near the most that is attainable equals it
 
 
 @dataclass(frozen=True)
@@ -363,39 +360,3 @@ class Frank(Archimedean):
         terms = eulerian * y[:, None] ** powers
         polynomial = np.log1p((terms * np.expm1(-t[:, None] * powers)).sum(1) / terms.sum(1))
         return polynomial + (k - 1) * t - k * np.log1p(np.expm1(t) / gap)
-
-
-# Gauss–Hermite quadrature over two independent standard normals.
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
-_GRID = np.column_stack([np.repeat(_NODES, len(_NODES)), np.tile(_NODES, len(_NODES))])
-_GRID_WEIGHTS = np.outer(_WEIGHTS, _WEIGHTS).ravel() / (2 * np.pi)
-
-
-def pearson_of(first: Marginal, second: Marginal, copula: Copula) -> float:
-    """The Pearson correlation that a pair copula gives two variables."""
-    z = copula.correlate(_GRID)
-    values = np.array([first.from_normal(z[:, 0]), second.from_normal(z[:, 1])])
-    covariance = np.cov(values, aweights=_GRID_WEIGHTS, ddof=0)
-    return float(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]))
-
-
-@lru_cache(maxsize=4096)
-def nataf_rho(first: Marginal, second: Marginal, pearson: float) -> float:
-    """The correlation of the normal scores that gives two variables the correlation `pearson`."""
-    from scipy.optimize import brentq
-
-    def attained(rho: float) -> float:
-        return pearson_of(first, second, GaussianCopula(("first", "second"), rho))
-
-    if pearson == 0:
-        return 0.0
-    low, high = attained(-1), attained(1)
-    for rho, extreme in ((-1.0, low), (1.0, high)):
-        if abs(pearson - extreme) < AT_EXTREME:
-            return rho
-    if not low < pearson < high:
-        raise ValueError(
-            f"a Pearson correlation of {pearson} is unattainable: "
-            f"these distributions allow {low:.6g} to {high:.6g}"
-        )
-    return float(brentq(lambda rho: attained(rho) - pearson, -1, 1, xtol=1e-15))

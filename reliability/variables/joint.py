@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .copulas import Copula, Dependence, GaussianCopula, Nataf, nataf_rho, pearson_of
+from .copulas import Copula, Dependence, GaussianCopula, Nataf
 from .families import variable
 from .marginals import Marginal
+from .pearson import nataf_rho, pearson_of
 
 STEP = 1e-4  # in deviations; the Jacobian's central differences then err by about its square
 

@@ -91,11 +91,10 @@ class LimitStateDesign(DesignProblem):
         """Each target's logic, over all the study's limit states."""
         table, names = self._study.system, list(self._study.limit_states)
         sets = table.cut_sets or table.link_sets or [[name] for name in names]
-        whole = [np.array([names.index(name) for name in members]) for members in sets]
         return [
-            Structure(whole, union=not table.link_sets)
+            Structure.named(names, sets, union=not table.link_sets)
             if name == SYSTEM
-            else Structure([np.array([names.index(name)])], union=True)
+            else Structure.named(names, [[name]], union=True)
             for name in self._aims
         ]
 

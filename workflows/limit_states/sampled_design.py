@@ -130,7 +130,7 @@ class SurrogateDesign(LimitStateDesign):
 
     def cautions(self) -> tuple[str, ...]:
         unsteady = (
-            "The surrogate's optimum was still moving when its search ended. The check of this "
-            "design holds, but a cheaper one may meet the targets too."
+            "The surrogate's optimum was still moving when its search ended, "
+            "so a cheaper design may be as safe."
         )
         return () if self._steady else (unsteady,)

@@ -22,17 +22,16 @@ Map = Callable[[np.ndarray], np.ndarray]
 
 
 class Learner:
-    """Of one limit state. `features` turns points into the inputs of its process."""
+    """Of one limit state."""
 
     def __init__(self, width: int) -> None:
         self.points, self.values = np.zeros((0, width)), np.zeros(0)
-        self.features: Map = lambda points: points
-        self._inputs: Map = self.features  # the last fit's, whatever becomes of `features`
+        self._inputs: Map = np.asarray
         self.kriging: Kriging
         self.caution, self.worst_caution = CAUTION[0], CAUTION[0]
 
-    def teach(self, points: np.ndarray, values: np.ndarray) -> None:
-        """Add the calls and fit again. A NaN is taught as a failure."""
+    def teach(self, points: np.ndarray, values: np.ndarray, features: Map = np.asarray) -> None:
+        """Add the calls and fit again, on the points' `features`. A NaN is taught as a failure."""
         last = getattr(self, "kriging", None)
         if last and (known := np.isfinite(values)).any():
             mean, spread = last.mean_and_spread(self._inputs(points[known]))
@@ -50,7 +49,7 @@ class Learner:
         kept = np.unique(self.points, axis=0, return_index=True)[1]
         if len(kept) > MOST_LESSONS:  # the first span the whole space, and the last the surface
             kept = np.delete(np.sort(kept), np.s_[MOST_LESSONS // 4 : -3 * MOST_LESSONS // 4])
-        self._inputs = self.features
+        self._inputs = features
         # Rounding must not depend on the cores, or a study resumed elsewhere would call anew.
         with threadpool_limits(1):
             self.kriging = Kriging.fitted(self._inputs(self.points[kept]), taught[kept], last)

@@ -86,7 +86,7 @@ class Surface:
     def teach(self, points: np.ndarray, values: np.ndarray) -> None:
         for place, (learner, own) in enumerate(zip(self.learners, values.T)):
             planes = self._in_active(self.planes[place])
-            learner.features = partial(_features, planes=planes, columns=self._columns[place])
+            features = partial(_features, planes=planes, columns=self._columns[place])
             smooth = np.ones(len(points), dtype=bool)
             if cliffs := self.cliffs[place]:
                 outcomes = self.outcomes(place, points, own)
@@ -94,7 +94,7 @@ class Surface:
                 smooth = (outcomes != 1) | (self.past_cliffs(place, points) > CLIFF_REACH)
                 for number, cliff in enumerate(cliffs):
                     cliff.teach(points[nearest == number], outcomes[nearest == number])
-            learner.teach(points[smooth], own[smooth])
+            learner.teach(points[smooth], own[smooth], features)
 
     def outcomes(self, place: int, points: np.ndarray, values: np.ndarray) -> np.ndarray:
         """As a cliff learns them: a failure that the process expects tells it nothing."""
