@@ -1,0 +1,1 @@
+"""Random small buildings whose failure probability or annual rate is known, for population.py."""
