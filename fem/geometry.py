@@ -6,6 +6,8 @@ import numpy as np
 
 from .opensees import commands
 
+IN_PLAN = 0.4  # of the model's extent: supports that lie this far up on average are not its base
+
 
 def dimension() -> int:
     ops = commands()
@@ -30,4 +32,6 @@ def vertical_dof() -> int | None:
     def height_of_supports(axis: int) -> float:
         return round((places[held, axis] - places[:, axis].min()).mean() / size[axis], 2)
 
-    return min(axes, key=height_of_supports) + 1
+    axis = min(axes, key=height_of_supports)
+    # A model with no depth in z, and supports all over, is a floor drawn in plan.
+    return 3 if axes == [1] and height_of_supports(1) > IN_PLAN else axis + 1

@@ -11,6 +11,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from .condensation import member_gauges
 from .errors import ModelError
 from .inspection import STAGE_STEPS, describe
 from .model import Model
@@ -171,7 +172,7 @@ class ProofTest(Analysis[Proof]):
 
 @dataclass(frozen=True)
 class FindStations(Analysis[StationLayout]):
-    """The masses whose motion a guide is learned from."""
+    """The masses whose motion a guide is learned from, and the members' gauges on them."""
 
     dofs: tuple[int, ...]
 
@@ -180,7 +181,10 @@ class FindStations(Analysis[StationLayout]):
         return 0
 
     def run(self, loaded: Model) -> StationLayout:
-        return loaded.at_rest(partial(find_stations, loaded, self.dofs))
+        found = loaded.at_rest(partial(find_stations, loaded, self.dofs))
+        given = found["freedoms"], found["weights"], found["mass"], found["links"]
+        found["gauges"], found["elements"] = loaded.at_rest(partial(member_gauges, loaded, *given))
+        return found
 
 
 @dataclass(frozen=True)

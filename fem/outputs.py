@@ -89,6 +89,8 @@ class StationLayout(Output):
     sites: np.ndarray  # (stations,): the node in the middle of each
     places: np.ndarray  # (stations, 3): its coordinates
     links: np.ndarray  # (links, 2): stations, or -1 for the ground
+    gauges: NotRequired[np.ndarray]  # (gauges, stations): members' deformations and forces
+    elements: NotRequired[np.ndarray]  # (gauges, a few): the tags that each stands for, or -1
 
 
 class Arguments(Output):

@@ -15,7 +15,9 @@ import numpy as np
 
 from .errors import ReliabilityError
 
-Margin = Callable[[np.ndarray], np.ndarray]  # (samples, variables) to (samples,); failure <= 0
+# From (samples, variables) to (samples,), with failure at zero or less. It may also give (samples,
+# 1 + features): the margin, and then whatever else is to be kept of each sample.
+Margin = Callable[[np.ndarray], np.ndarray]
 
 CHILDREN = 8  # a level keeps one sample in this many, near the usual one in ten
 MAX_LEVELS = 60  # reaches a probability of 1e-54
@@ -36,8 +38,8 @@ class Population:
     ----------
     variables : ndarray of shape (samples, variables)
         The points, in standard normal space.
-    margins : ndarray of shape (samples,)
-        The margin at each.
+    values : ndarray of shape (samples,) or (samples, 1 + features)
+        What the margin function gave at each.
     roots : ndarray of shape (samples,)
         The number of the starting sample that each descends from.
     multiple : float
@@ -45,17 +47,21 @@ class Population:
     """
 
     variables: np.ndarray
-    margins: np.ndarray
+    values: np.ndarray
     roots: np.ndarray
     multiple: float = 1.0
 
+    @property
+    def margins(self) -> np.ndarray:
+        return _margins(self.values)
+
     def below(self, level: float) -> Population:
         keep = self.margins <= level
-        return Population(self.variables[keep], self.margins[keep], self.roots[keep])
+        return Population(self.variables[keep], self.values[keep], self.roots[keep])
 
     def some(self, count: int, rng: np.random.Generator) -> Population:
         keep = rng.permutation(len(self.roots))[:count]
-        return Population(self.variables[keep], self.margins[keep], self.roots[keep])
+        return Population(self.variables[keep], self.values[keep], self.roots[keep])
 
 
 @dataclass(frozen=True)
@@ -152,15 +158,19 @@ def grow(
     adapt: bool = False,
 ) -> tuple[Population, float]:
     """A chain of CHILDREN states from each seed, the seed included, that stays within `level`."""
-    variables, margins = [seeds.variables], [seeds.margins]
+    variables, states = [seeds.variables], [seeds.values]
     for _ in range(CHILDREN - 1):
         noise = rng.standard_normal(seeds.variables.shape, seeds.variables.dtype)
         proposal = float(np.sqrt(1 - step**2)) * variables[-1] + step * noise
         values = margin(proposal)
-        accepted = values <= level
+        accepted = _margins(values) <= level
         variables.append(np.where(accepted[:, None], proposal, variables[-1]))
-        margins.append(np.where(accepted, values, margins[-1]))
+        states.append(np.where(accepted, values.T, states[-1].T).T)
         if adapt:
             step = min(step * float(np.exp(accepted.mean() - ACCEPTANCE)), 1.0)
     roots = np.tile(seeds.roots, CHILDREN)
-    return Population(np.concatenate(variables), np.concatenate(margins), roots), step
+    return Population(np.concatenate(variables), np.concatenate(states), roots), step
+
+
+def _margins(values: np.ndarray) -> np.ndarray:
+    return values if values.ndim == 1 else values[:, 0]

@@ -1,105 +1,212 @@
-"""The chance that the model fails, given how far past the limit its guide goes."""
+"""The chance that the model fails, given the surrogate's demands.
+
+A response's lead is its rarity past its limit, ℓ_r = b_r(x_r) − b_r(limit). Where the surrogate
+holds, the model's lead is
+
+    ℓ_r(model) = offset + slope · ℓ_r(surrogate) + scatter · ε,   ε logistic.
+
+A run that lies far above that has departed, and belongs to a mechanism. The chance of failing is
+the largest of the responses' and the mechanisms'.
+"""
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
-from scipy.special import expit, log_expit
+from scipy.special import expit, log_expit, log_ndtr, ndtri
 
-from .guide import SLIGHT
+from ..normal import TINY
+from .guide import FAR_PAST, SLIGHT
+from .mechanisms import SMALLEST, Mechanism, Onset, fitted_excess
 from .proposal import Proposal
+from .runs import Peaks
 
-# Leads are in β, as `Proposal.lead` gives them.
-WINDOW = 1.0  # a run that falls further short of the limit is only known to do so
-FURTHEST = 3.0  # a guide's lead counts as no lower than this below the limit
-# What is believed before any run: the errors of the offset and the slope, and so many runs' worth
-# of a scatter this wide.
-OFFSET_DOUBT, SLOPE_DOUBT, FIRST_RUNS, FIRST_SCATTER = 0.5, 0.3, 2, 0.15
+WINDOW = 1.0  # in β: a run that falls further short of the limit is only known to do so
+FURTHEST = 3.0  # the surrogate's lead counts as no lower than this below the limit
+RIVAL = 0.5  # a run calibrates each response whose lead is within this of the largest
+# The prior: the spreads of the offset and the slope, and so many runs' worth of a scatter.
+OFFSET_SPREAD, SLOPE_SPREAD, PRIOR_RUNS, PRIOR_SCATTER = 0.5, 0.3, 2, 0.15
 SCATTERS, SLOPES = (0.012, 3.0), (0.05, 3.0)  # a perfect fit to few runs is not to be believed
-SURPRISE = 1e-4  # a failure that was given less of a chance shows a way to fail that is not known
-# So do more than this many runs that lead the guide by this much, and by this many scatters.
-STRAYS, STRAY, STRAY_SCATTERS = 1, 0.8, 6
-# Stops are expected this far below any that was seen, and to thin out at this rate with the lead.
-STOP_MARGIN, STOP_DECAY = 0.3, 1.5
-
-
-class Leads(Protocol):
-    def lead(self, scores: np.ndarray | float) -> np.ndarray: ...
+LEAST_RUNS = 6  # near its limit, for a response to get a regression of its own
+# A departure exceeds the surrogate's peak by this factor, by this much in β, and by so many times
+# the response's usual miss. The last is four standard deviations.
+DEPARTURE_FACTOR, DEPARTURE_INDEX, DEPARTURE_MISSES = 1.08, 0.4, 12.5
+USUAL_MISS = 0.25  # a quantile, and a low one, since most runs may be those of a mechanism
+LIKELIEST = 0.9  # the largest probability that is given a β
 
 
 @dataclass(frozen=True)
-class Calibration:
-    """The model's lead is `offset` + `slope` times the guide's, with a logistic `scatter`."""
+class Regression:
+    """Of the model's lead on the surrogate's."""
 
     offset: float = 0.0
     slope: float = 1.0
-    scatter: float = FIRST_SCATTER
+    scatter: float = PRIOR_SCATTER
 
     @classmethod
-    def of(
-        cls, proposal: Leads, scores: np.ndarray, demands: np.ndarray, likely: float = FIRST_SCATTER
-    ) -> Calibration:
-        """By maximum likelihood, from the guide's `scores` and the model's `demands`. How far a run
-        failed is not used, since it means nothing after a collapse. `likely` is the scatter
-        that is believed before them."""
+    def of(cls, predicted: np.ndarray, reached: np.ndarray, prior: Regression) -> Regression:
+        """By maximum likelihood. How far a run failed is not used, since it means nothing after a
+        collapse."""
         from scipy.optimize import minimize
 
-        floor = min(max(-WINDOW, float(proposal.lead(SLIGHT))), -SCATTERS[0])
-        guided, true = np.maximum(proposal.lead(scores), -FURTHEST), proposal.lead(demands)
-        failed = demands >= 1
-        short = ~failed & (true <= floor)
-        true = np.where(failed, 0.0, np.maximum(true, floor))
-        exact = np.count_nonzero(~failed & ~short) + FIRST_RUNS
+        failed, short = reached >= 0, reached <= -WINDOW
+        predicted, reached = np.clip(predicted, -FURTHEST, FURTHEST), np.clip(reached, -WINDOW, 0)
+        exact = np.count_nonzero(~failed & ~short) + PRIOR_RUNS
 
         def cost(values: np.ndarray) -> float:
             offset, slope, log_scatter = values
-            miss = (true - offset - slope * guided) / np.exp(log_scatter)
+            miss = (reached - offset - slope * predicted) / np.exp(log_scatter)
             likelihood = log_expit(miss[~failed]).sum() + log_expit(-miss[~short]).sum()
-            belief = (offset / OFFSET_DOUBT) ** 2 / 2 + ((slope - 1) / SLOPE_DOUBT) ** 2 / 2
-            belief += FIRST_RUNS * likely / np.exp(log_scatter)
+            belief = (offset / OFFSET_SPREAD) ** 2 / 2 + ((slope - 1) / SLOPE_SPREAD) ** 2 / 2
+            belief += PRIOR_RUNS * prior.scatter / np.exp(log_scatter)
             return float(exact * log_scatter - likelihood + belief)
 
         bounds = (-FURTHEST, FURTHEST), SLOPES, tuple(np.log(SCATTERS))
-        offset, slope, log_scatter = minimize(cost, [0, 1, np.log(likely)], bounds=bounds).x
+        offset, slope, log_scatter = minimize(cost, [0, 1, np.log(prior.scatter)], bounds=bounds).x
         # Rounded, so that the last digits of a solver do not change which motions are run.
         return cls(*np.round([offset, slope, np.exp(log_scatter)], 4).tolist())
 
-    def chance(self, leads: np.ndarray, wider: float = 1.0) -> np.ndarray:
-        """Of failing, if the scatter is so many times `wider`."""
-        return expit(self._expected(leads) / (wider * self.scatter))
-
-    def surprises(self, proposal: Proposal, scores: np.ndarray, demands: np.ndarray) -> int:
-        """How many runs show a way to fail that the guide does not have. Such a way is as rare as
-        the known ones, so it mostly shows in runs that go much further than foreseen, and hold."""
-        leads = proposal.lead(scores)
-        unseen = (leads < -WINDOW) & (demands > SLIGHT)
-        failed = unseen & (demands >= 1) & (self.chance(leads) < SURPRISE)
-        excess = proposal.lead(np.minimum(demands, 1)) - np.maximum(leads, self._expected(leads))
-        strayed = unseen & (excess > max(STRAY, STRAY_SCATTERS * self.scatter))
-        return int((failed | strayed).sum()) if failed.any() or strayed.sum() > STRAYS else 0
-
-    def _expected(self, leads: np.ndarray) -> np.ndarray:
-        return self.offset + self.slope * leads
-
 
 @dataclass(frozen=True)
-class Stops:
-    """How often a run stops at a step that does not converge, which counts as a failure that no
-    guide foresees: by the `chance` at the limit, and not at all below the `least` lead."""
+class Comparison:
+    """Runs of the model: the surrogate's `scores` (runs, columns) at their points, their `others`,
+    and the model's `peaks`."""
 
-    chance: float = 0.0
-    least: float = 0.0
+    scores: np.ndarray
+    others: np.ndarray
+    peaks: Peaks
 
-    @classmethod
-    def of(cls, leads: np.ndarray, stopped: np.ndarray) -> Stops:
-        """From runs that did not cross a limit."""
-        if not stopped.any():
-            return cls()
-        least = float(leads[stopped].min() - STOP_MARGIN)
-        return cls(float(stopped.sum() / cls(1.0, least).at(leads).sum()), least)
 
-    def at(self, leads: np.ndarray) -> np.ndarray:
-        falling = np.exp(STOP_DECAY * np.minimum(leads, 0)) * (leads >= self.least)
-        return np.minimum(self.chance * falling, 0.5)
+class Calibration:
+    """For passing a `fraction` of the limits. Its modes are the responses, and then the
+    `mechanisms`. `departed` (runs, responses) marks the runs behind those."""
+
+    def __init__(self, proposal: Proposal, runs: Comparison, fraction: float = 1.0) -> None:
+        self._proposal, self._runs, self._tails = proposal, runs, proposal.tails
+        self._subject, peaks = proposal.guide.subject, runs.peaks
+        self._count = count = self._subject.linear.count
+        self._predicted = self._tails.index(runs.scores)
+        # After one response has failed, the others' peaks mean little. A run that stopped short is
+        # a failure of the response that was nearest to it.
+        reached, self._failed = peaks.demand.max(axis=1), peaks.worst >= 1
+        self._stopped = self._failed & (reached.max(axis=1) < 1)
+        nearest = (self._predicted[:, :count] - self._limits(1.0)).argmax(axis=1)
+        first = np.where(self._stopped, nearest, peaks.governing)[:, None] == np.arange(count)
+        self._usable = first | ~self._failed[:, None]
+        self._peaks = np.where(first & self._failed[:, None], np.maximum(reached, 1), reached)
+        self._reached = self._tails.index(np.minimum(self._peaks, FAR_PAST))
+        self.departed = self._departures()
+        self.mechanisms = [self._mechanism(r) for r in np.flatnonzero(self.departed.any(axis=0))]
+        self.modes = np.ones(count + len(self.mechanisms), bool)
+        self._calibrate(fraction, Regression())
+
+    def _limits(self, fraction: float) -> np.ndarray:
+        return self._tails.index(np.full((1, self._count), fraction))[0]
+
+    def _departures(self) -> np.ndarray:
+        scores = np.maximum(self._runs.scores[:, : self._count], SMALLEST)
+        excess = np.minimum(self._reached, self._limits(1.0)) - self._predicted[:, : self._count]
+        held = ~self._failed & (scores.max(axis=1) < 1)
+        usual = np.quantile(np.abs(excess[held]), USUAL_MISS, axis=0) if held.any() else 0.0
+        notable = (self._peaks >= SLIGHT) & (self._peaks >= DEPARTURE_FACTOR * scores)
+        beyond = excess > np.maximum(DEPARTURE_INDEX, DEPARTURE_MISSES * usual)
+        return self._usable & notable & beyond
+
+    def _mechanism(self, response: int) -> Mechanism:
+        runs, departed = self._runs, self.departed[:, response]
+        # A run that failed as foreseen could not have shown it.
+        telling = departed | ~self._failed
+        onset = Onset.of(self._predicted[telling], runs.others[telling], departed[telling])
+        peaks = runs.scores[departed, response], self._peaks[departed, response]
+        excess, scatter = fitted_excess(*peaks, self._stopped[departed])
+        return Mechanism(int(response), onset, excess, scatter, self._subject.uncertain)
+
+    def _calibrate(self, fraction: float, prior: Regression) -> None:
+        self.fraction, self._limit = fraction, self._limits(fraction)
+        predicted, reached = (
+            self._predicted[:, : self._count] - self._limit,
+            self._reached - self._limit,
+        )
+        usable = self._usable & ~self.departed
+        leading = usable & (predicted >= predicted.max(axis=1, keepdims=True))
+        self.pooled = Regression.of(predicted[leading], reached[leading], prior)
+        near = usable & (predicted >= predicted.max(axis=1, keepdims=True) - RIVAL)
+        regressions = [
+            Regression.of(predicted[rows, r], reached[rows, r], self.pooled)
+            if self._count > 1 and np.sum(predicted[rows, r] > -WINDOW) >= LEAST_RUNS
+            else self.pooled
+            for r, rows in enumerate(near.T)
+        ]
+        self._offset, self._slope, self._scatter = np.transpose(
+            [(fit.offset, fit.slope, fit.scatter) for fit in regressions]
+        )
+        survey = self._proposal.survey
+        both = [each.probabilities(survey, self._tails, fraction) for each in self.mechanisms]
+        self.onsets, self.by_mechanism = np.reshape(both, (-1, 2)).T
+        self._equivalent = -ndtri(np.clip(self.by_mechanism, TINY, LIKELIEST))
+        chances = self._chances(survey.features, survey.others, 1.0)
+        self.by_mode = np.r_[
+            (chances.T @ survey.weights / survey.count)[: self._count], self.by_mechanism
+        ]
+        self.probability = max(survey.mean(chances.max(axis=1)), self.by_mode.max(), TINY)
+
+    def at(self, fraction: float) -> Calibration:
+        """For another fraction of the limits, from the same runs."""
+        other = copy(self)
+        other._calibrate(fraction, self.pooled)
+        return other
+
+    def of_response(self, number: int) -> Calibration:
+        """With only the modes in which one response crosses."""
+        other = copy(self)
+        other.modes = self.responses == number
+        other.probability = max(self.by_mode[other.modes].sum(), TINY)
+        return other
+
+    @property
+    def responses(self) -> np.ndarray:
+        """The one that crosses in each mode."""
+        return np.array([*range(self._count), *(each.response for each in self.mechanisms)])
+
+    @property
+    def scatter(self) -> float:
+        """In β, over the responses as they matter."""
+        return float(np.average(self._scatter, weights=self.by_mode[: self._count] + TINY))
+
+    def _response_leads(self, index: np.ndarray) -> np.ndarray:
+        return self._offset + self._slope * (index[:, : self._count] - self._limit)
+
+    def _chances(self, scores: np.ndarray, others: np.ndarray, wider: float) -> np.ndarray:
+        index = self._tails.index(scores)
+        by_response = expit(self._response_leads(index) / (wider * self._scatter))
+        given = scores, index, others, self.fraction, wider
+        return np.column_stack([by_response, *(each.chance(*given) for each in self.mechanisms)])
+
+    def chance(self, scores: np.ndarray, others: np.ndarray, wider: float = 1.0) -> np.ndarray:
+        """Of failing, if every scatter is so many times `wider`."""
+        return self._chances(scores, others, wider)[:, self.modes].max(axis=1)
+
+    def leads(self, scores: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """(points, modes), in β. A mechanism stands as a limit on its onset's index, placed where
+        that is as likely to be passed as the mechanism is to fail the model."""
+        index = self._tails.index(scores)
+        equivalent = zip(self.mechanisms, self._equivalent)
+        by_mechanism = (each.index(index, others) - limit for each, limit in equivalent)
+        return np.column_stack([self._response_leads(index), *by_mechanism])[:, self.modes]
+
+    def lead(self, scores: np.ndarray, others: np.ndarray) -> np.ndarray:
+        return self.leads(scores, others).max(axis=1)
+
+    def rarities(self, peaks: np.ndarray) -> np.ndarray:
+        """About −ln P with the limits moved to each row of the model's `peaks` (runs, responses).
+
+        A mechanism makes its response's tail far longer than the surrogate's."""
+        peaks = np.clip(peaks, SMALLEST, FAR_PAST)
+        logs = log_ndtr(-self._tails.index(peaks))
+        for each, probability in zip(self.mechanisms, self.by_mechanism):
+            tail = np.log(probability + TINY) - np.log(peaks[:, each.response]) / each.excess
+            logs[:, each.response] = np.maximum(logs[:, each.response], tail)
+        by_response = np.bincount(self.responses, self.by_mode) + TINY
+        return (np.log(by_response) - logs).max(axis=1)

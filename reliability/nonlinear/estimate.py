@@ -4,13 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..control_variate import ControlVariateEstimator, Selection
 from ..estimate import Estimate, check_target
 from .runs import Peaks, Simulate, Subject
 
+if TYPE_CHECKING:
+    from .coverage import Coverage
+
 LEAST_FAILURES = 100  # with fewer, uneven weights make the error bar too small too often
+RULE_OF_THREE = 3  # no event in n trials puts its chance under 3 / n, with 95% confidence
 FRACTIONS = np.arange(1, 31) / 20  # of the limits, where the peak distribution is given
 CURVE = slice(2, 2 + len(FRACTIONS))  # their columns in `outcomes`
 
@@ -46,6 +52,10 @@ class NonlinearEstimate(Estimate):
         Of the failures, those in which each response crosses first.
     guidance : Guidance or None
         The guide against the model, if one was used.
+    coverage : Coverage or None
+        How far the model was screened for ways to fail, if it was.
+    failures : int
+        How many of the counted runs failed.
     """
 
     value_if_survived: float
@@ -58,6 +68,21 @@ class NonlinearEstimate(Estimate):
     example: tuple[np.ndarray, np.ndarray]
     shares: np.ndarray | None = None
     guidance: Guidance | None = None
+    coverage: Coverage | None = None
+    failures: int = 0
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """By response, an upper bound on its probability if no counted run crossed it.
+
+        It may cross in a share of the failures that so few would miss, in motions past the
+        screening, or as rarely as the surrogate predicts.
+        """
+        unseen = np.full(len(self.by_response), RULE_OF_THREE / max(self.failures, RULE_OF_THREE))
+        unseen *= self.value
+        if self.coverage:
+            unseen += self.coverage.probability + self.coverage.predicted
+        return np.minimum(unseen, self.value)
 
 
 class Tally:
@@ -80,12 +105,15 @@ class Tally:
         self.start_over()
 
     def start_over(self) -> None:
-        self.count = self.failures = self.need = 0
+        self.failures = self.need = 0
         self.least_failures, self.unchecked = LEAST_FAILURES, False
-        # With a root's weight w, its row x and its correction d: the sums of w and w², and those of
-        # w x, w² x, w² x² and w² x d, with d itself as a last column.
-        self._weights, self._sums = np.zeros(2), np.zeros((4, self.columns + 1))
+        self.estimator = ControlVariateEstimator(self.columns)
         self._example, self._example_demand = np.zeros(self.subject.dimension), np.inf
+
+    @property
+    def count(self) -> int:
+        """Of the independent estimates so far."""
+        return self.estimator.roots
 
     @property
     def left(self) -> int:
@@ -93,13 +121,13 @@ class Tally:
 
     @property
     def probability(self) -> float:
-        return float(self._results()[0][0]) if self.failures else 0.0
+        return float(np.clip(self.estimator.mean[0], 0, 1)) if self.failures else 0.0
 
     @property
     def cov(self) -> float:
         if not self.probability:
             return np.inf
-        return float(np.hypot(self._results()[1][0] / self.probability, 1 / self.runs))
+        return float(np.hypot(self.estimator.error[0] / self.probability, 1 / self.runs))
 
     @property
     def done(self) -> bool:
@@ -127,37 +155,21 @@ class Tally:
             self._example, self._example_demand = points[failed.argmin()], failed.min()
         self.report(0)
 
-    def add(
-        self,
-        rows: np.ndarray,
-        failures: int,
-        corrected: np.ndarray | None = None,
-        weight: float = 1.0,
-    ) -> None:
-        """`rows` are independent estimates of the `outcomes`' means, each with this `weight`.
-        `corrected` are closer ones of the first."""
-        correction = np.zeros(len(rows)) if corrected is None else corrected - rows[:, 0]
-        rows = weight * np.column_stack([rows, correction])
-        total = rows.sum(axis=0)
-        self._sums += total, weight * total, (rows**2).sum(axis=0), rows[:, -1] @ rows
-        self._weights += len(rows) * weight, len(rows) * weight**2
-        self.count += len(rows)
+    def add(self, rows: np.ndarray, failures: int) -> None:
+        """`rows` are independent estimates of the `outcomes`' means."""
+        self.estimator.add_independent(rows)
         self.failures += failures
         self.report(0)
 
-    def _results(self) -> tuple[np.ndarray, np.ndarray]:
-        """The means and their errors. Each outcome takes the correction in the share that it has
-        of the failures, so that none is likelier than an outcome that includes it."""
-        (weight, squared), (total, twice, squares, crossed) = self._weights, self._sums
-        share = np.minimum(total / (total[0] or 1), 1)
-        mean = (total + share * total[-1]) / weight
-        scatter = squares + 2 * share * crossed + share**2 * squares[-1]
-        scatter += mean * (mean * squared - 2 * (twice + share * twice[-1]))
-        error = np.sqrt(np.maximum(scatter, 0) * self.count / max(self.count - 1, 1)) / weight
-        return np.clip(mean[:-1], 0, 1), error[:-1]
+    def add_round(self, selection: Selection, values: np.ndarray, weight: float) -> None:
+        """`values` are the `outcomes` at the selected points."""
+        self.estimator.add(selection, values, weight)
+        self.failures += int(values[:, 0].sum())
+        self.report(0)
 
     def estimate(self, method: str) -> NonlinearEstimate:
-        mean, error = self._results() if self.count else np.zeros((2, self.columns))
+        mean = np.clip(self.estimator.mean, 0, 1)
+        error = np.hypot(self.estimator.error, mean / max(self.runs, 1))
         notes, own = self.notes, slice(CURVE.stop, CURVE.stop + self.subject.linear.count)
         if not self.probability:
             notes += (
@@ -192,6 +204,7 @@ class Tally:
             exceedance=mean[CURVE],
             exceedance_error=error[CURVE],
             example=self.subject.split(self._example.astype(float)),
+            failures=self.failures,
             shares=mean[own.stop :] / (mean[0] or 1),
         )
 
@@ -202,6 +215,5 @@ def outcomes(peaks: Peaks) -> np.ndarray:
     demand = peaks.demand.max(axis=1)
     by_response = demand >= 1
     past = np.where(peaks.unfinished, np.inf, peaks.worst)[:, None] >= FRACTIONS
-    first = demand.argmax(axis=1) if peaks.first is None else peaks.first
-    led = by_response & (first[:, None] == np.arange(demand.shape[1]))
+    led = by_response & (peaks.governing[:, None] == np.arange(demand.shape[1]))
     return np.column_stack([peaks.worst >= 1, by_response.any(axis=1), past, by_response, led])

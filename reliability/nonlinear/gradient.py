@@ -7,21 +7,20 @@ counts failures and needs no derivative of a response, so it holds at a collapse
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
+from ..control_variate import ControlVariateEstimator, Prediction, Selection
 from ..estimate import Sensitivity
-from .choice import Choice, Forecast, forecast, roots_a_run
+from .allocation import WIDENING, allocated, roots_a_run
+from .calibration import Calibration
 from .guide import Guide
 from .guided import EXPECTED_ERROR, MOST_IN_A_ROUND, OVERSHOOT
 from .learning import Learner
 from .nearby import Nearby
-from .proposal import Pool, Proposal
+from .proposal import Motions, Proposal
 
-CHANGE = (
-    0.5  # in ln P, to either side: many motions change sides, and ln P is still nearly straight
-)
+# In ln P, to either side: many motions change sides, and ln P is still nearly straight.
+CHANGE = 0.5
 FIRST_PAIRS, LAST_PAIRS = 40, 10  # of runs in a round; with fewer left than the second, none begins
 STRIDE = 0.3  # of a setting, over which the guide's own slope is read to size that move
 WITHIN_REACH = 1.2  # in β: a motion that falls further short at both ends is not told apart
@@ -40,9 +39,6 @@ class _EitherEnd(Guide):
     def demands(self, points: np.ndarray) -> np.ndarray:
         return np.maximum(*(self.guide.demands(self.subject.at(points, end)) for end in self._ends))
 
-    def of_response(self, number: int) -> Guide:
-        return _EitherEnd(self.guide.of_response(number), self._ends)
-
 
 class _Difference:
     """The probabilities at the two `ends` of one setting."""
@@ -54,31 +50,43 @@ class _Difference:
             np.outer(ends, np.eye(len(learner.subject.ranges))[column]),
             np.ptp(ends),
         )
-        self._rounds: list[tuple[np.ndarray, float]] = []
+        self._estimator = ControlVariateEstimator(2, controls=2)
         self.pairs, self._precision = 0, 0.0
-        self._proposals: dict[Guide, Proposal] = {}
+        self._proposals: dict[Calibration, Proposal] = {}
 
     @property
     def _proposal(self) -> Proposal:
-        if (guide := self._learner.proposal.guide) not in self._proposals:
-            self._proposals = {
-                guide: self._learner.propose(_EitherEnd(guide, self.ends), self._learner.rng)
-            }
-        return self._proposals[guide]
+        learner = self._learner
+        if learner.calibration not in self._proposals:
+            guide = _EitherEnd(learner.proposal.guide, self.ends)
+            self._proposals = {learner.calibration: learner.proposal.aimed(self._lead, guide)}
+        return self._proposals[learner.calibration]
 
-    def _forecast(self, pool: Pool) -> Forecast:
-        central, scores = self._learner.proposal, np.array([pool.scores] * 2)
-        near = central.lead(pool.scores) > -WITHIN_REACH
-        for row, end in zip(scores, self.ends):
-            row[near] = central.guide.score(self._learner.subject.at(pool.points[near], end))
-        found = forecast(self._learner, pool, scores)
-        between = np.abs(found.chances[1] - found.chances[0])
-        return replace(found, doubt=between * (1 - between) + UNSHARED * found.doubt)
+    def _others(self, others: np.ndarray) -> list[np.ndarray]:
+        """At each end."""
+        uncertain = self._learner.subject.uncertain
+        return [others + np.pad(end, (uncertain, 0)) for end in self.ends]
+
+    def _lead(self, scores: np.ndarray, others: np.ndarray) -> np.ndarray:
+        lead = self._learner.calibration.lead
+        return np.maximum(*(lead(scores, at_end) for at_end in self._others(others)))
+
+    def _predicted(self, pool: Motions) -> Prediction:
+        learner, chances = self._learner, []
+        near = self._lead(pool.features, pool.others) > -WITHIN_REACH
+        for end, others in zip(self.ends, self._others(pool.others)):
+            scores = pool.features.copy()
+            scores[near] = learner.proposal.guide.scores(learner.subject.at(pool.points[near], end))
+            chances.append([learner.calibration.chance(scores, others, by) for by in (1, WIDENING)])
+        usual, wide = np.swapaxes(chances, 0, 1)
+        between = np.abs(usual[1] - usual[0])
+        variance = between * (1 - between) + UNSHARED * np.sum(wide * (1 - wide), axis=0)
+        return allocated(pool, usual, variance)
 
     def sample(self, error: float, most: int) -> None:
         """A round towards this `error` of the slope, of at most so many pairs."""
-        learner, first = self._learner, self._forecast(self._proposal.first)
-        contrast = [-1, 1] / np.maximum([first.pool.mean(case) for case in first.chances], 1e-150)
+        learner, first = self._learner, self._predicted(self._proposal.first)
+        contrast = [-1, 1] / np.maximum(first.means, 1e-150)
         by_pair, by_root = first.variances(contrast)
         ratio = max(CARE * roots_a_run(learner, 2 * by_pair, by_root), 1)
         variance = max(by_pair + by_root / ratio, 1e-3) / self._width**2
@@ -87,26 +95,25 @@ class _Difference:
             need = OVERSHOOT * variance * (error**-2 - self.result()[1] ** -2)
             size = int(np.clip(need, LAST_PAIRS, min(3 * self.pairs, MOST_IN_A_ROUND)))
         size = min(size, most)
-        forecasts = map(self._forecast, self._proposal.pools(size * ratio))
-        choice = Choice(forecasts, size, size * ratio, most, learner.rng)
+        predictions = map(self._predicted, self._proposal.pools(size * ratio))
+        selection = Selection(predictions, size, size * ratio, most, learner.rng)
         failed: np.ndarray = np.zeros((0, 2))
-        if len(choice.points):
-            points = np.vstack([learner.subject.at(choice.points, end) for end in self.ends])
+        if len(selection.points):
+            points = np.vstack([learner.subject.at(selection.points, end) for end in self.ends])
             failed = (learner.run(points, keep=learner.learning).worst >= 1).reshape(2, -1).T
-        self._rounds.append((choice.corrected(failed), size / variance / choice.count))
+        self._estimator.add(selection, failed, size / variance)
         self.pairs += size
         self._precision += size / variance
 
     def result(self) -> tuple[float, float]:
         """The slope of ln P, and its error: the larger of that measured and that expected."""
-        totals = np.sum([weight * rows.sum(axis=0) for rows, weight in self._rounds], axis=0)
-        if not (self._rounds and totals.min() > 0):
+        means = self._estimator.mean
+        if not means.min() > 0:
             return np.nan, np.inf
-        variance = sum(
-            np.sum((weight * rows @ ([-1, 1] / totals)) ** 2) for rows, weight in self._rounds
-        )
-        error = max(np.sqrt(variance) / self._width, self._precision**-0.5 / EXPECTED_ERROR)
-        return float(np.log(totals[1] / totals[0]) / self._width), float(error)
+        contrast = [-1, 1] / means
+        measured = np.sqrt(max(contrast @ self._estimator.covariance @ contrast, 0)) / self._width
+        error = max(measured, self._precision**-0.5 / EXPECTED_ERROR)
+        return float(np.log(means[1] / means[0]) / self._width), float(error)
 
 
 def log_gradient(learner: Learner, target_cov: float) -> Sensitivity:
@@ -117,6 +124,7 @@ def log_gradient(learner: Learner, target_cov: float) -> Sensitivity:
     tally, zero = learner.tally, np.zeros(len(learner.subject.ranges))
     learner.vary(uncertain=False)
     learner.fit()
+    learner.locate()
     nearby = Nearby(learner, [learner.proposal.first])
     nearby.look_at(zero, STRIDE)
     slopes = nearby.log_probability(zero)[1]

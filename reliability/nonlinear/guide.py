@@ -1,7 +1,4 @@
-"""A cheap model of the yielding structure, which tells the sampler where to look.
-
-A guide only chooses which motions to run. A poor one costs runs, and does not bias the estimate.
-"""
+"""The surrogate: a cheap model of the yielding structure, which tells the sampler where to look."""
 
 from __future__ import annotations
 
@@ -29,28 +26,29 @@ class Guide(ABC):
 
     @abstractmethod
     def demands(self, points: np.ndarray) -> np.ndarray:
-        """(points, responses), where 1 is the limit. It is flat nowhere, even where the model's is.
-        A response that the guide does not follow has 0."""
+        """(points, columns): the peak of each response, where 1 is its limit, and then of each of
+        the layout's gauges if it follows them. It is flat nowhere, even where the model's is."""
 
-    @abstractmethod
-    def of_response(self, number: int) -> Guide:
-        """The guide to one response alone."""
+    def worst(self, demands: np.ndarray) -> np.ndarray:
+        """The largest response in each row of `demands`."""
+        return demands[:, : self.subject.linear.count].max(axis=1)
 
     def demand(self, points: np.ndarray) -> np.ndarray:
-        return self.demands(points).max(axis=1)
+        return self.worst(self.demands(points))
 
-    def score(self, points: np.ndarray, demand: np.ndarray | None = None) -> np.ndarray:
-        """The demand, up to `FAR_PAST`. The peak jumps at a collapse, so from there on the score
-        grows with the factor by which the motion could be weaker."""
-        score = np.array(self.demand(points) if demand is None else demand, dtype=float)
-        if (far := np.flatnonzero(score >= FAR_PAST)).size:
+    def scores(self, points: np.ndarray, demands: np.ndarray | None = None) -> np.ndarray:
+        """The demands, up to `FAR_PAST`. The peak jumps at a collapse, so from there on the worst
+        grows with the factor by which the motion could be weaker, and the others in proportion."""
+        scores = np.array(self.demands(points) if demands is None else demands, dtype=float)
+        worst = self.worst(scores)
+        if (far := np.flatnonzero(worst >= FAR_PAST)).size:
             depth, loads = np.full(len(far), 0.5), slice(self.subject.loads)
             for halving in range(HALVINGS):
                 weaker = points[far]
                 weaker[:, loads] /= (WEAKEST**depth**2).astype(points.dtype)[:, None]
                 depth += np.where(self.demand(weaker) >= FAR_PAST, 0.25, -0.25) / 2**halving
-            score[far] = FAR_PAST * WEAKEST**depth**2
-        return score
+            scores[far] *= (FAR_PAST * WEAKEST**depth**2 / worst[far])[:, None]
+        return scores
 
     def miss(self, runs: Runs) -> float:
         """The mean error in the logarithm of the demand, near the limit."""
@@ -68,8 +66,6 @@ class Committee(Guide):
         self.seconds = sum(own.seconds for own in members)
 
     def demands(self, points: np.ndarray) -> np.ndarray:
-        each = np.minimum([own.demands(points) for own in self._members], COLLAPSED)
+        each = np.array([member.demands(points) for member in self._members])
+        each /= np.maximum([self.worst(own) / COLLAPSED for own in each], 1)[..., None]
         return each.prod(axis=0) ** (1 / len(each))
-
-    def of_response(self, number: int) -> Committee:
-        return Committee([own.of_response(number) for own in self._members])

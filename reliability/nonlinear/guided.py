@@ -1,4 +1,9 @@
-"""The probability from a guide, corrected without bias by runs of the model."""
+"""The probability of failure: a surrogate's own, corrected by weighted runs of the model.
+
+The estimator is that of `control_variate`, with the calibrated chance of failing as its control.
+Rounds are added until both the measured and the predicted error are on target. docs/estimator.md
+states the whole method.
+"""
 
 from __future__ import annotations
 
@@ -7,8 +12,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..control_variate import Selection
 from ..first_passage import FirstPassage
-from .choice import Choice, forecast, roots_a_run
+from .allocation import predicted, roots_a_run
+from .coverage import coverage_of
 from .estimate import Guidance, NonlinearEstimate, Tally, outcomes
 from .learning import Learner
 from .runs import Simulate, Subject
@@ -44,9 +51,9 @@ def guided_estimate(
 ) -> NonlinearEstimate:
     """Subset simulation on a cheap guide proposes motions, and the model runs a weighted choice.
 
-    Every proposed motion has a known, positive chance of being run, so the estimate is unbiased
-    whatever the guide. If the guide does worse than subset simulation on the model is expected
-    to, that takes over.
+    Each response is first taken to a demand well rarer than failure, and a way to fail that the
+    guide lacks gets a stratum of its own. If the guide does worse than subset simulation on the
+    model is expected to, that takes over.
 
     Parameters
     ----------
@@ -75,11 +82,13 @@ def guided_estimate(
     tally.report = lambda coming: report(tally.runs, tally.cov)
     learner = Learner(tally, np.random.default_rng(seed))
     learner.begin()
+    if learner.guide:
+        learner.screen()
     return guided_sampling(learner)
 
 
 def guided_sampling(learner: Learner, care: float = 1.0) -> NonlinearEstimate:
-    """From a learner that has begun. It proposes `care` times as many motions as usual."""
+    """From a learner that has begun and screened. Its pools are `care` times the usual size."""
     tally, rng = learner.tally, learner.rng
     if learner.guide is None:
         return _give_up(tally, "The guide found no way to failure", rng)
@@ -90,10 +99,10 @@ def guided_sampling(learner: Learner, care: float = 1.0) -> NonlinearEstimate:
     open_round: _Round | None = None
     while tally.left - len(open_round or ()) >= (LAST_ROUND if counted else 1):
         coming = len(open_round or ())
-        first = forecast(learner, learner.proposal.first)
-        probability = first.pool.mean(first.chances[0])
+        first = predicted(learner, learner.proposal.first)
+        probability = float(first.means[0])
         by_run, by_root = first.variances(np.array([1 / max(probability, 1e-150)]))
-        ratio = care * roots_a_run(learner, by_run, by_root)
+        ratio = care * roots_a_run(learner, min(by_run, hoped), by_root)
         variance = max(by_run + by_root / max(ratio, 1), 1e-3)
         reached = _precision_with(tally, counted, coming)
         lacking = goal - min(EXPECTED_ERROR**2 * precision, reached)
@@ -121,7 +130,7 @@ def guided_sampling(learner: Learner, care: float = 1.0) -> NonlinearEstimate:
         if open_round or stays_open:
             tally.begin(new.points, new.keep)
         if open_round:
-            open_round.finish()
+            open_round.finish(len(new))
         open_round = new if stays_open else None
         if not stays_open:
             new.finish()
@@ -129,9 +138,29 @@ def guided_sampling(learner: Learner, care: float = 1.0) -> NonlinearEstimate:
         if open_round:
             open_round.finish()
         tally.unchecked = counted < least
-    tally.notes += surprise_notes(learner, "probability", 'the method "subset"')
-    guidance = Guidance(learner.proposal.guide.name, *learner.compared())
-    return replace(tally.estimate("guided-sampling"), guidance=guidance)
+    return with_account(tally.estimate("guided-sampling"), learner)
+
+
+def with_account(estimate: NonlinearEstimate, learner: Learner) -> NonlinearEstimate:
+    """With the guide against the model, and the screening, without which it has not converged."""
+    assert estimate.shares is not None
+    runs, guide = learner.compared(), learner.proposal.guide
+    reached = runs.peaks.demand.max(axis=(1, 2))
+    shown = ~runs.peaks.unfinished | (reached >= 1)
+    guidance = Guidance(guide.name, guide.worst(runs.scores)[shown], reached[shown])
+    coverage = coverage_of(learner, estimate.shares)
+    warning = (
+        "Not converged: the screening for other ways to fail fell short. Some part was taken only "
+        f"to a demand that is passed with {coverage.probability / (estimate.value or 1):.2g} times "
+        "the result's probability, so the result may be too low."
+    )
+    return replace(
+        estimate,
+        guidance=guidance,
+        coverage=coverage,
+        converged=estimate.converged and coverage.complete,
+        warnings=estimate.warnings + (warning,) * (not coverage.complete),
+    )
 
 
 def _precision_with(tally: Tally, counted: int, coming: int) -> float:
@@ -141,37 +170,26 @@ def _precision_with(tally: Tally, counted: int, coming: int) -> float:
     return tally.cov**-2 * counted / (counted - coming)
 
 
-def surprise_notes(learner: Learner, estimate: str, check: str) -> tuple[str, ...]:
-    count = learner.surprises
-    note = (
-        f"{count} run(s) went much further than the guide foresaw. If it misses a "
-        f"whole way to fail, the {estimate} is too low, and its error too small. "
-        f"Check it with {check}."
-    )
-    return (note,) * bool(count)
-
-
 class _Round:
     """Its `weight` is fixed before it is run, so it counts without bias even if it then teaches."""
 
     def __init__(self, learner: Learner, size: int, roots: float, weight: float, most: int) -> None:
-        forecasts = (forecast(learner, pool) for pool in learner.proposal.pools(roots))
+        predictions = (predicted(learner, pool) for pool in learner.proposal.pools(roots))
         self._learner, self._weight = learner, weight
-        self._choice = Choice(forecasts, size, roots, most, learner.rng)
-        self.points, self.keep = self._choice.points, learner.learning
+        self._selection = Selection(predictions, size, roots, most, learner.rng)
+        self.points, self.keep = self._selection.points, learner.learning
 
     def __len__(self) -> int:
         return len(self.points)
 
-    def finish(self) -> None:
-        """Run it, count it, and learn from it."""
-        learner, choice = self._learner, self._choice
-        found = np.zeros((0, learner.tally.columns))
+    def finish(self, reserved: int = 0) -> None:
+        """Run it, count it, and learn from it. So many runs of the next round are under way."""
+        learner, values = self._learner, np.zeros((0, self._learner.tally.columns))
         if len(self):
-            found = outcomes(learner.run(self.points, self.keep))
-        corrected, weight = choice.corrected(found[:, :1])[:, 0], self._weight / choice.count
-        learner.tally.add(choice.by_root(found), int(found[:, 0].sum()), corrected, weight)
+            values = outcomes(learner.run(self.points, self.keep))
+        learner.tally.add_round(self._selection, values, self._weight)
         learner.review()
+        learner.complete_screening(reserved)
 
 
 def _give_up(tally: Tally, why: str, rng: np.random.Generator) -> NonlinearEstimate:

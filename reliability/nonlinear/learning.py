@@ -10,12 +10,14 @@ import numpy as np
 
 from ..first_passage.probability import failure_samples
 from ..splitting import NoProgressError
-from .calibration import Calibration, Stops
+from .calibration import Calibration, Comparison
 from .conditions import Conditions
 from .estimate import Tally
 from .guide import FAR_PAST, Committee, Guide
+from .mechanisms import Mechanism
 from .proposal import Proposal
 from .runs import Peaks, Runs, Subject
+from .screening import Screening, near_onset, weighted_order
 from .stick import StickGuide
 
 # The first motions are ordinary ones, made stronger until they reach the limits. They owe nothing
@@ -40,7 +42,13 @@ GOOD, FAIR, POOR = 0.035, 0.07, 0.15
 MEMBERS, LEAST_TAUGHT = 4, 8  # of a committee, and the runs for each
 MOTIONLESS = 1e4  # a linear β past this is rounding, or a gap that has yet to close
 
-Propose = Callable[[Guide, np.random.Generator], Proposal]
+# Parts are screened to this share of the probability, or to the second of its target error if less.
+SCREENING_DEPTH, DEPTH_A_COV = 1 / 30, 1 / 3
+SCREENING_PASSES = 3  # each but the first follows a fit to what the last has found
+# An onset is located in so many batches, each of so many runs and so many more for each variable.
+LOCATING_BATCHES, LOCATING_RUNS, LOCATING_RUNS_A_VARIABLE = 2, 6, 2
+
+Propose = Callable[[Guide, np.random.Generator, float], Proposal]
 
 
 class Learner:
@@ -48,7 +56,6 @@ class Learner:
 
     proposal: Proposal
     calibration: Calibration
-    stops: Stops
 
     def __init__(self, tally: Tally, rng: np.random.Generator, propose: Propose = Proposal) -> None:
         self.tally, self.subject, self.rng, self.propose = tally, tally.subject, rng, propose
@@ -57,7 +64,8 @@ class Learner:
         self._seen: list[Runs] = []
         self._scores: list[np.ndarray] = []
         self.guide: Guide | None = None
-        self.fitted_to = 0
+        self.fitted_to = self.screening_runs = 0
+        self._depth = min(SCREENING_DEPTH, DEPTH_A_COV * tally.target_cov)
 
     def with_tally(self, tally: Tally) -> Learner:
         """Another, for the same model with settings. It starts from this one's runs."""
@@ -79,7 +87,9 @@ class Learner:
             points = self.subject.at(points)
         points = points.astype("f4")
         self.lessons += [Runs(points, peaks)] * (peaks.history is not None)
-        self._seen.append(Runs(points, Peaks(peaks.demand, peaks.unfinished)))
+        self._seen.append(
+            Runs(points, Peaks(peaks.demand, peaks.unfinished, first=peaks.governing))
+        )
         while sum(map(len, self._seen[1:])) > MOST_REMEMBERED:
             del self._seen[0], self._scores[:1]
 
@@ -90,10 +100,25 @@ class Learner:
         self.lessons *= bool(subject.others)
 
     def nearest(self, count: int | None = None) -> Runs:
-        """Of the runs that were kept whole, by their distance from the limit in logarithms."""
+        """Of the runs that were kept whole, by their distance from the limit in logarithms. The
+        responses that govern them take turns, so that no way to fail is crowded out."""
         runs = Runs.joined(self.lessons)
         distance = np.abs(np.log(np.clip(runs.peaks.worst, 1e-300, FAR_PAST)))
-        return runs[np.argsort(distance, kind="stable")[:count]]
+        runs = runs[np.argsort(distance, kind="stable")]
+        governing = runs.peaks.governing
+        turns = np.tril(governing[:, None] == governing).sum(axis=1)
+        return runs[np.argsort(turns, kind="stable")[:count]]
+
+    def near_limit(self, count: int, below: float, above: float) -> np.ndarray:
+        """Points whose leads are within so much of the limit, in β, drawn as they are likely.
+        Where there are too few, the nearest."""
+        survey = self.proposal.survey
+        leads = self.calibration.lead(survey.features, survey.others)
+        outside = np.maximum(np.maximum(-below - leads, leads - above), 0)
+        order = weighted_order(survey.weights, self.rng)
+        order = order[np.argsort(outside[order], kind="stable")]
+        firsts = np.sort(np.unique(leads[order], return_index=True)[1])  # a chain repeats points
+        return survey.points[order[firsts[:count]]]
 
     def begin(self, start: np.ndarray | None = None) -> None:
         """The first runs, and a guide if they give one. Motions to `start` from are used in the
@@ -169,11 +194,8 @@ class Learner:
         for guide in sorted(offers, key=lambda guide: guide.miss(judges)):
             with suppress(NoProgressError):
                 if guide is not self.guide:
-                    self.proposal, self.guide, self._scores = (
-                        self.propose(guide, self.rng),
-                        guide,
-                        [],
-                    )
+                    self.proposal = self.propose(guide, self.rng, self._depth)
+                    self.guide, self._scores = guide, []
                 return self.calibrate()
         raise NoProgressError("no guide finds a way to failure")
 
@@ -200,43 +222,82 @@ class Learner:
         points[: len(failures), : subject.loads] = failures.reshape(len(failures), -1)
         self.run(points)
 
-    def _remembered(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """By run: the guide's score, the model's demand, and whether it stopped short."""
-        score = self.proposal.guide.score
-        self._scores += [score(runs.points) for runs in self._seen[len(self._scores) :]]
-        demands = np.concatenate([own.peaks.demand.max(axis=(1, 2)) for own in self._seen])
-        unfinished = np.concatenate([own.peaks.unfinished for own in self._seen])
-        return np.concatenate(self._scores), demands, unfinished & (demands < 1)
-
-    def compared(self) -> tuple[np.ndarray, np.ndarray]:
-        """The guide's score and the model's demand, in the runs that show it."""
-        scores, demands, stopped = self._remembered()
-        return scores[~stopped], demands[~stopped]
+    def compared(self) -> Comparison:
+        """The runs that are remembered, with the guide's scores."""
+        scores = self.proposal.guide.scores
+        self._scores += [scores(runs.points) for runs in self._seen[len(self._scores) :]]
+        others = np.vstack([self.subject.others_of(runs.points) for runs in self._seen])
+        peaks = Runs.joined([Runs(runs.points[:, :0], runs.peaks) for runs in self._seen]).peaks
+        return Comparison(np.vstack(self._scores), others, peaks)
 
     def calibrate(self) -> None:
-        self.calibration = Calibration.of(self.proposal, *self.compared())
-        scores, demands, stopped = self._remembered()
-        self.stops = Stops.of(self.proposal.lead(scores[demands < 1]), stopped[demands < 1])
+        self.calibration = Calibration(self.proposal, self.compared())
+        self.proposal = self.proposal.aimed(self.calibration.lead)
 
     @property
-    def surprises(self) -> int:
-        return self.calibration.surprises(self.proposal, *self.compared())
+    def screening(self) -> Screening:
+        return Screening(self.proposal, self._depth * min(self.calibration.probability, 1))
+
+    @property
+    def mechanisms(self) -> list[Mechanism]:
+        """Those that are likely enough to matter."""
+        calibration, least = self.calibration, self.screening.probability
+        pairs = zip(calibration.mechanisms, calibration.by_mechanism)
+        return [mechanism for mechanism, probability in pairs if probability > least]
+
+    def complete_screening(self, reserved: int = 0) -> None:
+        """Run what the guide and the probability, as they now stand, still call for. So many runs
+        are `reserved` for others."""
+        self._screen_with(self.screening.motions(self.compared(), self.rng), reserved)
+
+    def screen(self) -> bool:
+        """Take every part to a rare demand. Where one departs from the guide, locate its onset and
+        fit again. Returns whether any did."""
+        departed = False
+        for _ in range(SCREENING_PASSES):
+            known = {mechanism.response for mechanism in self.mechanisms} if departed else set()
+            self.complete_screening()
+            if not {mechanism.response for mechanism in self.mechanisms} - known:
+                break
+            departed = True
+            self.locate()
+            self.fit()
+        return departed
+
+    def locate(self) -> None:
+        """Run motions near the mechanisms' onsets, with the other variables spread out."""
+        count = LOCATING_RUNS + LOCATING_RUNS_A_VARIABLE * self.subject.others
+        for _ in range(LOCATING_BATCHES):
+            if mechanisms := self.mechanisms:
+                share = -(-count // len(mechanisms))
+                near = (near_onset(self.proposal, each, share, self.rng) for each in mechanisms)
+                self._screen_with(np.vstack(list(near)))
+
+    def _screen_with(self, points: np.ndarray, reserved: int = 0) -> None:
+        """With as many as leave half of the runs."""
+        if len(points := points[: max(self.tally.left - reserved, 0) // 2]):
+            self.screening_runs += len(points)
+            self.run(points)
+            self.calibrate()
+
+    @property
+    def _improvable(self) -> bool:
+        return self.calibration.scatter > GOOD or bool(self.mechanisms)
 
     @property
     def learning(self) -> bool:
         """Whether more runs are worth keeping whole."""
-        room = sum(map(len, self.lessons)) < MOST_LESSONS
-        return room and (self.calibration.scatter > GOOD or self.surprises > 0)
+        return self._improvable and sum(map(len, self.lessons)) < MOST_LESSONS
 
     def review(self) -> None:
         """After some runs: calibrate, and fit again if there is enough that is new and to gain."""
         self.calibrate()
-        wanting = self.calibration.scatter > GOOD or self.surprises
-        if wanting and sum(map(len, self.lessons)) >= 2 * self.fitted_to:
+        if self._improvable and sum(map(len, self.lessons)) >= 2 * self.fitted_to:
             self.fit()
 
     def of_response(self, number: int) -> Learner:
         """One that proposes motions for this response alone, and learns no more."""
         other = copy(self)
-        other.proposal = self.propose(self.proposal.guide.of_response(number), self.rng)
+        other.calibration = self.calibration.of_response(number)
+        other.proposal = self.proposal.aimed(other.calibration.lead)
         return other

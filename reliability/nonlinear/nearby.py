@@ -9,7 +9,7 @@ from scipy.special import log_expit, logsumexp, ndtri_exp
 
 from ..normal import TINY
 from .learning import Learner
-from .proposal import Pool
+from .proposal import Motions
 
 BLURRED = 0.06  # in β: the least scatter, which makes the probability smooth in the settings
 MOST_MOTIONS = 2500  # that stand for all the pools'; each is run twice for every setting
@@ -22,11 +22,11 @@ WEAKER, MOST_WEAKENINGS = 0.75, 16  # of the motions, until they show how far of
 class Nearby:
     """From some `pools` of a learner's proposal, near the settings that it last looked at.
 
-    Each response's lead in each motion is linearised on its own. That keeps the sharp bend in the
+    Each mode's lead in each motion is linearised on its own. That keeps the sharp bend in the
     probability where one storey takes over from another.
     """
 
-    def __init__(self, learner: Learner, pools: Iterable[Pool]) -> None:
+    def __init__(self, learner: Learner, pools: Iterable[Motions]) -> None:
         self._subject, self._proposal = learner.subject, learner.proposal
         self._calibration = learner.calibration
         self._scatter = max(BLURRED, learner.calibration.scatter)
@@ -49,13 +49,13 @@ class Nearby:
             self._slopes[..., column] = (high - low) / (2 * stride)
 
     def _some(
-        self, pools: Iterable[Pool], rng: np.random.Generator
+        self, pools: Iterable[Motions], rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """Motions, most of them near the limit; their log weights; and the pools' probability."""
         pools, parts = list(pools), []
         count = sum(pool.count for pool in pools)
         for pool in pools:
-            leads = self._proposal.lead(pool.scores)
+            leads = self._calibration.lead(pool.features, pool.others)
             wanted = np.exp(np.minimum(leads / THINNING + 1, 0)) + LEAST_WANTED
             chance = np.minimum(MOST_MOTIONS * pool.count / count * wanted / wanted.sum(), 1)
             kept = rng.random(len(chance)) < chance
@@ -73,17 +73,15 @@ class Nearby:
         return MOST_WEAKENINGS * np.log(WEAKER)
 
     def _read(self, settings: np.ndarray) -> np.ndarray:
-        """(motions, responses): the leads, or if it is hopeless the log scores."""
+        """(motions, modes): the leads, or if it is hopeless the log scores."""
         guide, points = self._proposal.guide, self._subject.at(self._points, settings)
-        demands = guide.demands(points)
-        worst = demands.max(axis=1)
-        scores = demands * (guide.score(points, worst) / (worst + 1e-30))[:, None]
-        return np.log(scores + 1e-3) if self._hopeless else self._proposal.lead(scores)
+        scores = guide.scores(points)
+        if self._hopeless:
+            return np.log(scores[:, self._calibration.responses[self._calibration.modes]] + 1e-3)
+        return self._calibration.leads(scores, self._subject.others_of(points))
 
     def _log_chances(self, leads: np.ndarray) -> np.ndarray:
-        return log_expit(
-            (self._calibration.offset + self._calibration.slope * leads) / self._scatter
-        )
+        return log_expit(leads / self._scatter)
 
     def _worst(self, settings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """By motion, and its slopes."""
@@ -99,7 +97,7 @@ class Nearby:
         chances = self._log_chances(leads)
         total = logsumexp(self._log_weights + chances)
         rates = np.exp(self._log_weights + chances - total) * -np.expm1(chances)
-        return float(total + self._gain), rates @ slopes * self._calibration.slope / self._scatter
+        return float(total + self._gain), rates @ slopes / self._scatter
 
     def safety(self, settings: np.ndarray) -> tuple[float, np.ndarray]:
         """ln β and its slopes, continued to where failure is common."""

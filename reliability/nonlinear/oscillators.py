@@ -8,8 +8,6 @@ responses, fitted to runs of the real model.
 
 from __future__ import annotations
 
-from copy import copy
-
 import numpy as np
 from numba import njit
 
@@ -71,7 +69,6 @@ class OscillatorGuide(Guide):
         variables, others = subject.split(runs.points)
         assert peaks.history is not None
         self.subject, self.seconds = subject, SECONDS * linear.count
-        self._followed = np.ones(linear.count, bool)
         self.linear, self.unit = linear, linear.margin.min(axis=0)[:, None]
         elastic, true = (
             self._elastic(variables),
@@ -103,12 +100,7 @@ class OscillatorGuide(Guide):
 
     def demands(self, points: np.ndarray) -> np.ndarray:
         predictors = self._predictors(*self.subject.split(points))
-        return self._followed * np.exp(np.einsum("nrp,rp->nr", predictors, self.calibration))
-
-    def of_response(self, number: int) -> OscillatorGuide:
-        other = copy(self)
-        other._followed = np.arange(self.linear.count) == number
-        return other
+        return np.exp(np.einsum("nrp,rp->nr", predictors, self.calibration))
 
     def _elastic(self, variables: np.ndarray) -> np.ndarray:
         load = self.linear.noise.load(variables)

@@ -43,6 +43,11 @@ class Peaks:
         worst = self.demand.max(axis=(1, 2))
         return np.where(self.unfinished, np.maximum(worst, 1.0), worst)
 
+    @property
+    def governing(self) -> np.ndarray:
+        """By run, the response that crossed its limit first, or else came nearest."""
+        return self.demand.max(axis=1).argmax(axis=1) if self.first is None else self.first
+
 
 class Simulate(Protocol):
     def __call__(self, variables: np.ndarray, others: np.ndarray, history: bool = False) -> Peaks:
@@ -79,13 +84,15 @@ class Layout:
 
     `influence` (stations, directions) is the ground's acceleration at each, for a unit of load.
     `links` (links, 2) are the stations that members join, with -1 for the ground. Stations that are
-    at one place, in different directions, have one number in `sites`.
+    at one place, in different directions, have one number in `sites`. `gauges` (gauges,
+    stations) take their displacements to the members' deformations and forces.
     """
 
     mass: np.ndarray
     influence: np.ndarray
     links: np.ndarray
     sites: np.ndarray
+    gauges: np.ndarray
     dt: float
 
 
@@ -98,7 +105,8 @@ class Subject:
     within -1 and 1. `conditions` gives, for values of them all, the load and each limit's distance
     from rest (2, responses). `seconds` is about what a step of a run takes: a guess from its size,
     since a clock would make the result differ from one day to the next. With a `measure` of loads,
-    the other variables change a load's shape and leave that as it is.
+    the other variables change a load's shape and leave that as it is. `admits` says whether the
+    model is defined at some values of them.
     """
 
     linear: FirstPassage
@@ -109,6 +117,7 @@ class Subject:
     reductions: tuple[str, ...] = ()
     seconds: float = 1e-5
     measure: Callable[[np.ndarray], np.ndarray] | None = None
+    admits: Callable[[np.ndarray], bool] = lambda others: True
 
     @property
     def loads(self) -> int:
@@ -130,6 +139,9 @@ class Subject:
         others[..., : points.shape[-1] - self.loads] = points[..., self.loads :]
         shape = self.linear.directions, self.linear.steps
         return points[..., : self.loads].reshape(*points.shape[:-1], *shape), others
+
+    def others_of(self, points: np.ndarray) -> np.ndarray:
+        return self.split(points)[1]
 
     def at(self, points: np.ndarray, settings: np.ndarray | float = 0.0) -> np.ndarray:
         """The `points`, with their settings replaced."""

@@ -1,4 +1,4 @@
-"""The rates and fragilities of a yielding model: those of its guide, corrected without bias."""
+"""The rates and fragilities of a yielding model: those of its guide, corrected by weighted runs."""
 
 from __future__ import annotations
 
@@ -6,26 +6,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..nonlinear.calibration import Calibration
-from ..nonlinear.choice import DISTRUST, Choice, Forecast, roots_a_run
-from ..nonlinear.estimate import Guidance, NonlinearEstimate, outcomes
+from ..control_variate import ControlVariateEstimator, Prediction, Selection, mixed_shares
+from ..nonlinear.allocation import WIDENING, roots_a_run
+from ..nonlinear.estimate import NonlinearEstimate, outcomes
 from ..nonlinear.guided import (
     ENDLESS,
     EXPECTED_ERROR,
     LAST_ROUND,
     MOST_IN_A_ROUND,
     OVERSHOOT,
-    surprise_notes,
+    with_account,
 )
 from ..nonlinear.learning import Learner
-from ..nonlinear.proposal import Pool
+from ..nonlinear.proposal import Motions
 from .capacities import LESSER_STATES
 from .estimate import RiskEstimate, StateEstimate
 from .ladder import Ladder
 
-# The shares of the runs that go where the guide's doubt matters to the rates; where it does to the
-# fragilities; where it expects failure; and to every level.
-SHARES = (0.55, 0.2, 0.15, 0.1)
+# Of the runs: by Neyman's allocation for the rates, and for the fragilities; where failure is
+# expected; and to every level.
+RATE_SHARE, FRAGILITY_SHARE, FAILURE_SHARE, DEFENSIVE_SHARE = 0.55, 0.2, 0.15, 0.1
 FIRST_ROUND = 30
 CHECKING, CHECKING_RUNS = 0.6, (40, 200)  # as for a probability, but failures are common here
 CAUTION = 2.0  # the error that is expected distrusts the guide, and is about this much too large
@@ -35,58 +35,32 @@ SHOWN = 1e-3  # a fragility is cut off where it is this near to 0 or 1
 
 
 @dataclass(frozen=True)
-class _AtState:
-    """A ladder's leads, for demands in units of one state's."""
+class _ByState(Prediction):
+    """The limits themselves come first, and then the lesser states. `by_state` (states, points)
+    has each one's variance."""
 
-    ladder: Ladder
-    fraction: float
+    by_state: np.ndarray
 
-    def lead(self, scores: np.ndarray | float) -> np.ndarray:
-        return self.ladder.lead(self.fraction * scores) - self.ladder.lead(self.fraction)
-
-
-@dataclass(frozen=True)
-class _Forecast(Forecast):
-    """By state. `doubts` (states, points) are each one's own."""
-
-    doubts: np.ndarray
-
-    @property
-    def rates(self) -> np.ndarray:
-        return np.maximum(self.chances @ self.pool.weights / self.pool.count, 1e-150)
-
-    def shares(self) -> np.ndarray:
-        weights, care = self.pool.weights, _care(len(self.chances)) / self.rates
-        parts = (
-            weights * np.sqrt(care**2 @ self.doubts),
-            np.sqrt(self.doubts.sum(axis=0)),
-            weights * self.chances[-1],
-            np.sqrt(weights * (1 - self.chances[-1])),
-        )
-        shares = sum(share * part / (part.sum() or 1) for share, part in zip(SHARES, parts))
-        return np.asarray(shares / np.sum(shares)) + 1e-300
-
-    def by_state(self) -> np.ndarray:
-        """(2, states): the relative variances from one run, and from one root."""
-        alone = (replace(self, doubt=own) for own in self.doubts)
-        contrasts = np.diag(1 / self.rates)
-        found = np.transpose([own.variances(row) for own, row in zip(alone, contrasts)])
-        found[0] *= len(contrasts)  # `variances` shares one doubt among the cases
-        return found
+    def relative_variances(self) -> np.ndarray:
+        """(2, states): from one run, and from one root."""
+        alone = (replace(self, variance=variance) for variance in self.by_state)
+        contrasts = np.diag(1 / np.maximum(self.means, 1e-150))
+        return np.transpose([state.variances(row) for state, row in zip(alone, contrasts)])
 
 
 def _care(states: int) -> np.ndarray:
-    return np.r_[np.full(states - 1, 1 / LESSER_STATES), 1.0]
+    return np.r_[1.0, np.full(states - 1, 1 / LESSER_STATES)]
 
 
 class _Sampler:
-    """`thresholds` (states, 2, responses) are the demands at which each state is reached."""
+    """`thresholds` (states, 2, responses) are the demands at which each state is reached. Its own
+    arrays have the states from the highest down."""
 
     def __init__(self, learner: Learner, thresholds: np.ndarray) -> None:
-        self.learner, self._thresholds = learner, thresholds
-        self._rounds: list[tuple[np.ndarray, np.ndarray]] = []
-        self._curves: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
-        self.precision, self._hoped = np.zeros(len(thresholds)), np.full(len(thresholds), np.inf)
+        self.learner, self._thresholds = learner, thresholds[::-1]
+        self._estimator = ControlVariateEstimator(len(thresholds), controls=len(thresholds))
+        self._curves: list[tuple[np.ndarray, np.ndarray, float]] = []
+        self.precision, self._hoped = np.zeros(len(thresholds)), np.inf
         self.calibrate()
 
     @property
@@ -95,58 +69,48 @@ class _Sampler:
         return self.learner.proposal
 
     def calibrate(self) -> None:
-        scores, demands = self.learner.compared()
-        self._states = [_AtState(self.ladder, own) for own in self.ladder.site.fractions]
-        whole = self.learner.calibration  # most of the first runs are near the limits themselves
-        self._calibrations = [
-            Calibration.of(own, scores / own.fraction, demands / own.fraction, whole.scatter)
-            for own in self._states[:-1]
-        ] + [whole]
+        whole, lesser = self.learner.calibration, self.ladder.site.fractions[-2::-1]
+        self._calibrations = [whole, *map(whole.at, lesser)]
 
-    def forecast(self, pool: Pool) -> _Forecast:
-        leads = [own.lead(pool.scores / own.fraction) for own in self._states]
+    def predicted(self, pool: Motions) -> _ByState:
         chances, wide = (
-            np.array([own.chance(lead, wider) for own, lead in zip(self._calibrations, leads)])
-            for wider in (1.0, DISTRUST)
+            np.array([state.chance(pool.features, pool.others, by) for state in self._calibrations])
+            for by in (1.0, WIDENING)
         )
-        stops = self.learner.stops.at(leads[-1])
-        return _Forecast(pool, chances, np.zeros(0), (wide + stops) * (1 - wide))
+        variances, weights = wide * (1 - wide), pool.weights
+        care = _care(len(chances)) / np.maximum(chances @ weights / pool.count, 1e-150)
+        parts = (
+            (RATE_SHARE, weights * np.sqrt(care**2 @ variances)),
+            (FRAGILITY_SHARE, np.sqrt(variances.sum(axis=0))),
+            (FAILURE_SHARE, weights * chances[0]),
+            (DEFENSIVE_SHARE, np.sqrt(weights * (1 - chances[0]))),
+        )
+        return _ByState(pool, chances, variances[0], mixed_shares(parts), variances)
 
     def round(self, size: int, roots: float, variances: np.ndarray) -> int:
-        """Its weights are fixed before it is run, by the `variances` that are expected of it."""
+        """Its weight is fixed before it is run, by the `variances` that are expected of it."""
         learner, tally, edges = self.learner, self.learner.tally, self.ladder.edges
-        forecasts = [self.forecast(pool) for pool in self.ladder.pools(roots)]
-        choice = Choice(forecasts, size, roots, tally.left, learner.rng)
-        if not len(choice.points):
+        predictions = [self.predicted(pool) for pool in self.ladder.pools(roots)]
+        selection = Selection(predictions, size, roots, tally.left, learner.rng)
+        if not len(selection):
             return 0
-        self._hoped = np.minimum(self._hoped, variances)  # as for a probability
-        peaks, weight = learner.run(choice.points, keep=learner.learning), size / self._hoped
+        self._hoped = min(self._hoped, variances[0])  # as for a probability
+        peaks, weight = learner.run(selection.points, keep=learner.learning), size / self._hoped
         reached = (peaks.demand[:, None] >= self._thresholds).any(axis=(2, 3))
         reached |= peaks.unfinished[:, None]
-        rows, found = choice.corrected(reached), outcomes(peaks)
-        tally.add(
-            choice.by_root(found), int(found[:, 0].sum()), rows[:, -1], weight[-1] / choice.count
-        )
-        self._rounds.append((rows, weight / choice.count))
-        self._curves.append((edges, _fragilities(edges, forecasts, choice, reached), weight))
+        tally.add_round(selection, outcomes(peaks), weight)
+        self._estimator.add(selection, reached, weight)
+        self._curves.append((edges, _fragilities(edges, predictions, selection, reached), weight))
         self.precision += size / variances
-        return len(choice.points)
+        return len(selection)
 
     def rates(self, leeway: float) -> np.ndarray:
         """(2, states): with the error that was measured, or that expected over `leeway` if more."""
-        if not self._rounds:
+        if not self._curves:
             return np.outer([0, np.inf], np.ones(len(self.precision)))
-        total = sum(len(rows) * weight for rows, weight in self._rounds)
-        mean = np.maximum(
-            sum(weight * rows.sum(axis=0) for rows, weight in self._rounds) / total, 0
-        )
-        squares = sum(
-            weight**2 * np.sum((rows - mean) ** 2, axis=0) for rows, weight in self._rounds
-        )
-        expected = mean / np.sqrt(self.precision) / leeway
-        return np.array(
-            [mean, np.where(mean > 0, np.maximum(np.sqrt(squares) / total, expected), np.inf)]
-        )
+        mean = np.maximum(self._estimator.mean, 0)
+        error = np.maximum(self._estimator.error, mean / np.sqrt(self.precision) / leeway)
+        return np.array([mean, np.where(mean > 0, error, np.inf)])
 
     def states(self) -> list[StateEstimate]:
         from scipy.optimize import isotonic_regression
@@ -157,7 +121,7 @@ class _Sampler:
             parts = np.array(
                 [
                     [
-                        (weight / total)[state] * np.interp(middles, _middles(edges), own)
+                        weight / total * np.interp(middles, _middles(edges), own)
                         for own in curve[:, state]
                     ]
                     for edges, curve, weight in self._curves
@@ -170,7 +134,7 @@ class _Sampler:
             found.append(
                 StateEstimate(rate, error, np.exp(middles[kept]), values[kept], errors[kept])
             )
-        return found
+        return found[::-1]
 
 
 def _middles(edges: np.ndarray) -> np.ndarray:
@@ -178,25 +142,25 @@ def _middles(edges: np.ndarray) -> np.ndarray:
 
 
 def _fragilities(
-    edges: np.ndarray, forecasts: list[_Forecast], choice: Choice, reached: np.ndarray
+    edges: np.ndarray, predictions: list[_ByState], selection: Selection, reached: np.ndarray
 ) -> np.ndarray:
     """(2, states, rungs), with their errors. A round has few runs on any one rung, so the guide's
     own curve is corrected by those on its neighbours too."""
-    middles, rungs, count = _middles(edges), len(edges) - 1, choice.count
+    middles, rungs, count = _middles(edges), len(edges) - 1, selection.count
     kernel = np.exp(-(((middles[:, None] - middles) / SMOOTHED) ** 2) / 2)
     kernel /= kernel.sum(axis=0)
-    chances = np.hstack([own.chances for own in forecasts]).reshape(-1, count, rungs)
-    misses = (reached - choice.chances).T / choice.odds / count
-    spread = kernel[choice.places % rungs]
+    chances = np.hstack([own.controls for own in predictions]).reshape(-1, count, rungs)
+    misses = (reached - selection.controls).T / selection.inclusion / count
+    spread = kernel[selection.places % rungs]
     most = MOST_CORRECTION / spread.max(axis=1)
     misses = np.clip(misses, -most, most)
     rarity = [
-        own.doubts / np.minimum(own.shares() * choice.size * own.pool.count / count, 1)
-        for own in forecasts
+        own.by_state / np.minimum(own.shares * selection.size * own.pool.count / count, 1)
+        for own in predictions
     ]
     expected = np.hstack(rarity).reshape(chances.shape).sum(axis=1) / count**2 @ kernel**2
     variance = (
-        np.maximum(misses**2 @ spread**2, expected / DISTRUST**2) + chances.var(axis=1) / count
+        np.maximum(misses**2 @ spread**2, expected / WIDENING**2) + chances.var(axis=1) / count
     )
     return np.array([chances.mean(axis=1) + misses @ spread, np.sqrt(variance)])
 
@@ -208,10 +172,10 @@ def guided_risk(
     of the runs, in which each probability is a rate."""
     tally, sampler = learner.tally, _Sampler(learner, thresholds)
     goals, counted = (_care(len(thresholds)) / tally.target_cov) ** 2, 0
-    least, tally.least_failures = np.clip(CHECKING * goals[-1], *CHECKING_RUNS), 0
+    least, tally.least_failures = np.clip(CHECKING * goals[0], *CHECKING_RUNS), 0
     while True:
-        by_run, by_root = sampler.forecast(sampler.ladder.first).by_state()
-        ratio = max(care * roots_a_run(learner, by_run[-1], by_root[-1]), 1)
+        by_run, by_root = sampler.predicted(sampler.ladder.first).relative_variances()
+        ratio = max(care * roots_a_run(learner, by_run[0], by_root[0]), 1)
         variances = np.maximum(by_run + by_root / ratio, 1e-3)
         rates, errors = sampler.rates(EXPECTED_ERROR)
         lacking = goals - (rates / errors) ** 2
@@ -226,19 +190,22 @@ def guided_risk(
         )
         counted += sampler.round(size, size * ratio, variances)
         learner.review()
+        learner.complete_screening()
         sampler.calibrate()
-    own = tally.estimate("guided-sampling")
-    own = replace(own, guidance=Guidance(sampler.ladder.guide.name, *learner.compared()))
-    warnings = surprise_notes(learner, "rate", "records")
+    own = with_account(replace(tally.estimate("guided-sampling"), warnings=()), learner)
+    warnings = own.warnings
     if not done:
         rates, errors = sampler.rates(CAUTION)
         warnings += (
             f"Not converged: the limit on runs was reached at {tally.runs}, with a relative error "
-            f"of {errors[-1] / (rates[-1] or 1):.0%} in the rate (target {tally.target_cov:.0%}). "
+            f"of {errors[0] / (rates[0] or 1):.0%} in the rate (target {tally.target_cov:.0%}). "
             "An error bar from few runs is itself rough. "
             f"The target takes about {max(tally.need, tally.runs + LAST_ROUND):,} runs.",
         )
-    assert own.shares is not None
-    alone = np.array([own.by_response, own.by_response_error])
+    assert own.shares is not None and own.coverage is not None
     states = sampler.states() if counted else []
+    # The responses' errors are widened as the rate's own is, where more was expected than measured.
+    widening = states[-1].error / own.error if states and states[-1].rate and own.value else 1.0
+    alone = np.array([own.by_response, widening * own.by_response_error])
+    done = done and own.coverage.complete
     return RiskEstimate(states, own.method, tally.runs, done, own.shares, alone, warnings), own

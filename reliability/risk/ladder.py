@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..nonlinear.guide import FAR_PAST, WEAKEST, Guide
-from ..nonlinear.proposal import Pool, Proposal
+from ..nonlinear.guide import FAR_PAST, Guide
+from ..nonlinear.proposal import Motions, Proposal
 from ..splitting import NoProgressError
 from .curve import HazardCurve
 
@@ -19,7 +20,6 @@ MARGINS = (0.8, 1.2)  # on the least and the largest level at which those fail
 RUNGS, WIDEST_RUNG = 28, 0.13  # the fewest over that range; and in logarithms
 LOW_RUNGS = 3  # wide ones, down to the curve's first level or a third of the ladder's
 FALLEN = 3  # a motion that is far past the limit on so many rungs in a row is taken no higher
-USUAL_BETA = 3.3  # a lead is the change of ln rate over this, to be on the scale of one in β
 POOL_ROOTS = 600
 
 
@@ -52,11 +52,26 @@ class Ladder(Proposal):
     """A root is an ordinary motion, scaled to a random level on each rung. A point's weight is the
     rate of the levels that it stands for, so a pool's means are annual rates."""
 
-    def __init__(self, site: Site, guide: Guide, rng: np.random.Generator) -> None:
+    def __init__(self, site: Site, guide: Guide, rng: np.random.Generator, depth: float) -> None:
         self.site = site
-        super().__init__(guide, rng)
+        super().__init__(guide, rng, depth)
 
-    def _plan(self) -> int:
+    @property
+    def _size(self) -> int:
+        return POOL_ROOTS
+
+    @cached_property
+    def first(self) -> Motions:
+        """The levels do not depend on what the pools aim at, so the survey serves."""
+        return self.survey if self.guide is self._surveyed else self._pool(POOL_ROOTS)
+
+    def _survey(self, depth: float) -> Motions:
+        """The rungs reach past every failure, and so to any depth."""
+        self._place_rungs()
+        self._surveyed = self.guide
+        return self._pool(POOL_ROOTS)
+
+    def _place_rungs(self) -> None:
         curve = self.site.curve
         points, measures = self._motions(SCOUTS)
         ends = np.log(curve.levels[[0, -1]] * [1 / SEARCHED, SEARCHED])
@@ -70,7 +85,6 @@ class Ladder(Proposal):
         below = low - (low - bottom) * (np.arange(LOW_RUNGS, 0, -1) / LOW_RUNGS) ** 2
         count = max(RUNGS, int(np.ceil((high - low) / WIDEST_RUNG)))
         self.edges = np.r_[below, np.linspace(low, high, count + 1)]
-        return POOL_ROOTS
 
     def _motions(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         subject = self.guide.subject
@@ -88,18 +102,12 @@ class Ladder(Proposal):
             logs += side * np.ptp(ends) / 2 ** (halving + 2)
         return logs
 
-    def _whole(self, pool: Pool) -> float:
-        return pool.count
-
     @property
     def levels(self) -> int:
         """About how often the guide is run for a root."""
         return len(self.edges)
 
-    def lead(self, scores: np.ndarray | float) -> np.ndarray:
-        return (self.log_probability(1.0) - self.log_probability(scores)) / USUAL_BETA
-
-    def _pool(self, size: int) -> Pool:
+    def _pool(self, size: int) -> Motions:
         curve, guide, widths = self.site.curve, self.guide, np.diff(self.edges)
         points, measures = self._motions(size)
         # One offset for a whole ladder keeps its rungs evenly apart.
@@ -107,11 +115,14 @@ class Ladder(Proposal):
         weights = curve.rate(levels) * curve.slope(levels) * widths
         weights[:, -1] += curve.rate(np.exp(self.edges[-1]))
         scaled: Any = _Scaled(points, levels / measures[:, None], guide.subject.loads)
-        scores, fallen = np.full(levels.shape, FAR_PAST * WEAKEST), np.zeros(size, int)
-        for rung in range(len(widths)):
+        first = guide.scores(scaled[np.arange(size) * len(widths)])
+        scores, fallen = np.repeat(first[:, None], len(widths), axis=1), np.zeros(size, int)
+        for rung in range(1, len(widths)):
+            scores[:, rung] = scores[:, rung - 1]
             if (up := np.flatnonzero(fallen < FALLEN)).size:
-                scores[up, rung] = guide.score(scaled[up * len(widths) + rung])
-                fallen[up] = (fallen[up] + 1) * (scores[up, rung] >= FAR_PAST)
+                scores[up, rung] = guide.scores(scaled[up * len(widths) + rung])
+                fallen[up] = (fallen[up] + 1) * (guide.worst(scores[up, rung]) >= FAR_PAST)
         roots = np.repeat(np.arange(size), len(widths))
         # A flat stretch of the curve has no weight, and its logarithm is still needed.
-        return Pool(scaled, weights.ravel() + 1e-300, roots, scores.ravel(), size)
+        weights, others = weights.ravel() + 1e-300, guide.subject.others_of(points)[roots]
+        return Motions(scaled, weights, roots, scores.reshape(len(roots), -1), size, others)

@@ -81,7 +81,7 @@ class Sizing(StructuralDesign):
         self._structure = structure
         self._yielding = model = YieldingModel(self._at(design), structure, self.session)
         if self._route.telm:
-            begin(model, None)
+            begin(model, None, screened=False)
         else:
             self._guided = GuidedSearch(model, self.objective, self._model_of, self._aims)
 

@@ -89,11 +89,11 @@ def solve(model: ScaledModel) -> Findings:
     study, shown = model.study, not model.session.case
     scale, extra = (0.1 / model.target_cov) ** 2, shown * demand_runs(study)
     typical = FIRST_RUNS + extra + np.array([FEWEST_RUNS, MOST_RUNS]) * max(scale, 0.6)
-    runs = model.runs_left - extra - shown
+    share = 1.0
     if study.sensitivity:
         typical += len(study.sensitivity.parameters) * np.array(guided_runs(gradient_target(model)))
-        runs = int((1 - GRADIENT_SHARE) * runs)
-    learner, step = begin(model, tuple(typical), runs)
+        share -= GRADIENT_SHARE
+    learner, step = begin(model, tuple(typical), share, extra + shown)
     if learner.guide is None:
         raise AnalysisError(
             "no guide to the model reaches its limits, at any level up to 30 times the hazard "

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +16,6 @@ from .selection import selected
 from .tuning import Parameters, motion_misses, to_forces, to_motion
 
 RUNS_AT_A_TIME = 192  # enough to fill the processor's vectors, and few enough to stay in its cache
-MOST_RESPONSES = 24  # that are followed: those that came nearest their limits
 RUNAWAY = 5  # times the usual run's largest displacement, past which one is taken to have collapsed
 LEAST_CENTRAL = 6  # runs near the middle of the other variables, on which the springs are chosen
 SUBSTEPS = (1, 2, 3, 4, 6, 8, 12, 16)
@@ -51,11 +49,11 @@ class StickGuide(Guide):
         self.name = f"stick ({', '.join(used)})"
         self.seconds = _seconds(stick)
         history = runs.peaks.history.transpose(2, 0, 1)[records.valid] / self._unit
-        self._readout, self._offsets = _readout(stick, records, history)
-        self._followed = np.argsort(-runs.peaks.demand.max(axis=(0, 1)), kind="stable")
+        responses, self._offsets = _readout(stick, records, history)
+        sway = np.eye(1, responses.shape[1])
+        self._readout = np.vstack([responses, stick.along(records.frame.gauges), sway])
         self._gains = np.zeros((1 + subject.others, subject.linear.count))
         self._gains = self._fitted_gains(runs)
-        self._followed = self._followed[:MOST_RESPONSES]
 
     def _records(self, runs: Runs) -> Records:
         subject, peaks = self.subject, runs.peaks
@@ -102,7 +100,8 @@ class StickGuide(Guide):
 
     def _fitted_gains(self, runs: Runs) -> np.ndarray:
         """The logarithm of the model's demand over the stick's, by a constant and the others."""
-        own, true = self.demands(runs.points), runs.peaks.demand.max(axis=1)
+        true = runs.peaks.demand.max(axis=1)
+        own = self.demands(runs.points)[:, : true.shape[1]]
         near = (np.minimum(own, true) > SLIGHT) & (np.maximum(own, true) < FAR_PAST)
         columns = np.c_[np.ones(len(runs)), self.subject.split(runs.points)[1]]
         gains = np.zeros(self._gains.shape)
@@ -113,41 +112,36 @@ class StickGuide(Guide):
             gains[:, number] = np.linalg.solve(normal, columns[rows].T @ logs)
         return gains
 
-    def of_response(self, number: int) -> StickGuide:
-        other = copy(self)
-        other._followed = np.array([number])
-        return other
-
     def demands(self, points: np.ndarray) -> np.ndarray:
-        found, followed = np.zeros((len(points), self.subject.linear.count)), self._followed
-        for part in np.array_split(np.arange(len(points)), -(-len(points) // RUNS_AT_A_TIME)):
-            variables, others = self.subject.split(points[part[0] : part[-1] + 1])
-            extremes, sway = self._extremes(self._conditions.loads(variables, others), others)
-            extremes += (others @ self._offsets[:, followed])[:, None]
-            extremes *= self._unit[followed] * [[1], [-1]]
-            demand = (extremes / self._conditions.margins(others)[..., followed]).max(axis=1)
-            gains = np.exp(self._gains[0, followed] + others @ self._gains[1:, followed])
-            found[part[:, None], followed] = gains * (np.maximum(demand, 0) + SWAY * sway[:, None])
+        found, count = np.zeros((len(points), len(self._readout) - 1)), self.subject.linear.count
+        for start in range(0, len(points), RUNS_AT_A_TIME):
+            part = slice(start, start + RUNS_AT_A_TIME)
+            variables, others = self.subject.split(points[part])
+            extremes = self._extremes(self._conditions.loads(variables, others), others)
+            sizes = np.abs(extremes[..., count:]).max(axis=1)
+            extremes = extremes[..., :count] + (others @ self._offsets)[:, None]
+            extremes *= self._unit * [[1], [-1]]
+            demand = (extremes / self._conditions.margins(others)).max(axis=1)
+            gains = np.exp(self._gains[0] + others @ self._gains[1:])
+            found[part, :count] = gains * (np.maximum(demand, 0) + SWAY * sizes[:, -1:])
+            found[part, count:] = sizes[:, :-1]
         return np.nan_to_num(found, nan=FAR_PAST)
 
-    def _extremes(self, loads: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of the followed responses, (runs, 2, responses); and of the first coordinate."""
+    def _extremes(self, loads: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """(runs, 2, outputs): of the responses, the gauges and the first coordinate."""
         stick, steps = self._stick, loads.shape[2]
-        final, residual = (self.subject.read_as(own)[self._followed] for own in (FINAL, RESIDUAL))
-        cycle = int(np.clip(stick.longest_period / stick.dt, 4, steps)) if residual.any() else 0
+        final, residual = (np.flatnonzero(self.subject.read_as(own)) for own in (FINAL, RESIDUAL))
+        cycle = int(np.clip(stick.longest_period / stick.dt, 4, steps)) if len(residual) else 0
         ground = np.zeros((steps + FREE_PERIODS * cycle, *loads.shape[1::-1]), "f4")
         ground[:steps] = loads.T
-        readout = np.vstack([self._readout[self._followed], np.eye(1, self._readout.shape[1])])
-        history = stick.respond(ground, others, readout)
-        both = np.array([history[:steps].max(axis=0), history[:steps].min(axis=0)], dtype=float)
-        extremes = both[:, :-1]
-        extremes[:, final] = history[steps - 1, :-1][final]
+        history = stick.respond(ground, others, self._readout)
+        extremes = np.array([history[:steps].max(axis=0), history[:steps].min(axis=0)], dtype=float)
+        extremes[:, final] = history[steps - 1, final]
         if cycle:
             window = np.hanning((FREE_PERIODS - 1) * cycle).astype("f4")
-            extremes[:, residual] = np.tensordot(window / window.sum(), history[-len(window) :], 1)[
-                :-1
-            ][residual]
-        return extremes.transpose(2, 0, 1), np.abs(both[:, -1]).max(axis=0)
+            free = history[-len(window) :, residual]
+            extremes[:, residual] = np.tensordot(window / window.sum(), free, 1)
+        return extremes.transpose(2, 0, 1)
 
 
 def _seconds(stick: Stick) -> float:

@@ -22,11 +22,12 @@ SLACK = 7  # yields when pulled either way and then hangs loose, which pinches a
 CRACKING = 8  # origin-oriented, and weakens with its largest deformation
 GAP = 9  # strikes on the positive side; the shape is the share that it gives back less
 RELAXING = 10  # Maxwell; the level is its time
-# Peak-oriented, with the further `TRAITS`, which are between 0 and 1 as well. Its strength falls
-# past an onset and with the work done; it reloads towards a point beyond its last peak; and on the
-# way it passes through a pinch, at shares of that point's deformation and force.
+# Peak-oriented, with the further `TRAITS`, which are between 0 and 1 as well. Its backbone hardens
+# up to an onset, falls to a residual strength, and weakens with the work done. It reloads towards a
+# point beyond its last peak, through a pinch at shares of the way there and of that point's force.
 DEGRADING = 11
-TRAITS = "onset", "fall", "wear", "overshoot", "pinch at", "pinch to"
+BRITTLE = 12  # elastic until it breaks, for good; the shape is how gradually
+TRAITS = "onset", "fall", "wear", "overshoot", "pinch at", "pinch to", "hardening", "residual"
 
 NAMES = (
     "elastic",
@@ -41,47 +42,59 @@ NAMES = (
     "gap",
     "relaxing",
     "degrading",
+    "brittle",
 )
-WITH_SHAPE = PLASTIC, CAPPED, SMOOTH, PEAK_ORIENTED, FLAG, CRACKING, GAP, DEGRADING
-MEMORIES = 5  # the last deformation, the last force, and three more for the law's own use
+WITH_SHAPE = PLASTIC, CAPPED, SMOOTH, PEAK_ORIENTED, FLAG, CRACKING, GAP, DEGRADING, BRITTLE
+MEMORIES = 10  # the last deformation, the last force, and the rest for the law's own use
 
 ZERO, HALF, ONE, TWO, TINY = np.array([0, 0.5, 1, 2, 1e-12], "f4")
 # At a shape of 1, the strength that is lost with each unit of slip, and of deformation past yield.
 WEAR, SOFTENING = np.array([0.04, 0.25], "f4")
-# At a trait of 1: the ductility at the onset; the slope of the fall; and the share of the strength
-# that is lost, and of the peak that is overshot, for each unit of work at yield.
-LATEST, STEEPEST, FATIGUE, OVERSHOOT = np.array([15, 0.5, 0.04, 0.06], "f4")
+# At a trait of 1. Those of the backbone act by their squares, since small values matter most.
+LATEST = np.float32(15)  # the ductility at the onset, less 1
+STEEPEST, HARDEST = np.float32(2), np.float32(0.5)  # slopes, over the elastic one
+# For each unit of work at yield: the share of the strength that is lost, and of the peak overshot.
+FATIGUE, OVERSHOOT = np.float32(0.04), np.float32(0.06)
+SHARPEST = np.float32(0.01)  # a break takes this share of its level, plus the shape's square
 
 
 @shared
 def _degrade(values: np.ndarray, i: int, strain: np.ndarray, memory: np.ndarray) -> None:
     level, shape, onset, fall = values[1, i], values[2, i], values[3, i], values[4, i]
     wear, overshoot, pinch_at, pinch_to = values[5, i], values[6, i], values[7, i], values[8, i]
-    last, own, high, low, work = (
-        memory[0, i],
-        memory[1, i],
-        memory[2, i],
-        memory[3, i],
-        memory[4, i],
-    )
+    hardening, residual = values[9, i], values[10, i]
+    last, own, high, low = memory[0, i], memory[1, i], memory[2, i], memory[3, i]
+    work, release, target, cap = memory[4, i], memory[5, i], memory[6, i], memory[7, i]
+    unloading, direction = memory[8, i], memory[9, i]
+    # In several loops, each with few enough arrays to be vectorised.
     for k in range(len(strain)):
-        change, usual = strain[k] - last[k], level[k]
-        sign = ONE if change > ZERO else -ONE
-        ahead, place, damage = sign * own[k], sign * last[k], work[k] / (usual * usual)
-        peak = max(max(high[k], low[k]), usual)
-        unloading = usual / (usual + shape[k] * (peak - usual))
-        unloaded = min(abs(change), max(-ahead, ZERO) / unloading)
-        ahead, place = ahead + unloading * unloaded, place + unloaded
-        reached = high[k] if change > ZERO else low[k]
-        aim = max(reached, usual) * min(ONE + OVERSHOOT * overshoot[k] * damage, TWO)
-        past = max(max(aim, sign * strain[k]) - (ONE + LATEST * onset[k]) * usual, ZERO)
-        cap = max(usual - STEEPEST * fall[k] * past, ZERO)
-        cap *= max(ONE - FATIGUE * wear[k] * damage, ZERO)
-        pinched = (peak > usual) & (place < pinch_at[k] * aim) & (ahead < pinch_to[k] * cap)
-        rise = (pinch_to[k] * cap if pinched else cap) - ahead
-        slope = min(rise / max((pinch_at[k] * aim if pinched else aim) - place, TINY), ONE)
-        following = ahead + min(max(slope, ZERO) * (abs(change) - unloaded), rise)
-        following = sign * min(following, cap)
+        sign = ONE if strain[k] >= last[k] else -ONE
+        usual, peak = level[k], max(max(high[k], low[k]), level[k])
+        reached = max(high[k] if sign > ZERO else low[k], usual)
+        beyond = min(ONE + OVERSHOOT * overshoot[k] * work[k] / (usual * usual), TWO)
+        direction[k], target[k] = sign, max(reached * beyond, sign * strain[k])
+        unloading[k] = usual / (usual + shape[k] * (peak - usual))
+    for k in range(len(strain)):
+        usual = level[k]
+        corner = (ONE + LATEST * onset[k] * onset[k]) * usual
+        top = usual + HARDEST * hardening[k] * hardening[k] * (min(target[k], corner) - usual)
+        top -= STEEPEST * fall[k] * fall[k] * max(target[k] - corner, ZERO)
+        worn = max(ONE - FATIGUE * wear[k] * work[k] / (usual * usual), ZERO)
+        cap[k] = max(top, residual[k] * usual) * worn
+    for k in range(len(strain)):  # where the force was last zero, or will be as it unloads
+        unloads = direction[k] * own[k] < ZERO
+        release[k] = last[k] - own[k] / unloading[k] if unloads else release[k]
+    for k in range(len(strain)):
+        sign, top = direction[k], cap[k]
+        now, start = sign * (strain[k] - release[k]), sign * release[k]
+        way = target[k] - start
+        knee = pinch_at[k] * max(way - (ONE - pinch_to[k]) * top / unloading[k], ZERO)
+        path = pinch_to[k] * min(max(now, ZERO) / max(knee, TINY), ONE)
+        path += (ONE - pinch_to[k]) * min(max(now - knee, ZERO) / max(way - knee, TINY), ONE)
+        cap[k] = top * path
+    for k in range(len(strain)):
+        sign, change = direction[k], strain[k] - last[k]
+        following = sign * min(sign * own[k] + unloading[k] * abs(change), cap[k])
         work[k] = max(work[k] + HALF * (own[k] + following) * change, ZERO)
         own[k] = following
     for k in range(len(strain)):
@@ -163,6 +176,10 @@ def _respond(
                 high[k] = max(high[k], abs(strain[k]) - level[k])
                 cap = max(level[k] - SOFTENING * shape[k] * high[k], ZERO)
                 own[k] = strain[k] * cap / (high[k] + level[k])
+        elif law == BRITTLE:
+            for k in range(runs):
+                high[k] = max(high[k], abs(strain[k]) / level[k] - ONE)
+                own[k] = strain[k] * max(ONE - high[k] / (SHARPEST + shape[k] * shape[k]), ZERO)
         elif law == GAP:
             for k in range(runs):
                 share = ONE if strain[k] > last[k] else ONE - shape[k]

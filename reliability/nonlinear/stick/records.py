@@ -15,6 +15,7 @@ FEW_STATIONS, TIED, SLIGHT = 8, 1e-5, 3e-3
 MOST_COORDINATES = 20  # a step costs their square
 ALIKE = 0.999  # the cosine from which two directions count as one
 IDLE = 2e-3  # a link that deforms by less than this share of the most, among many, is rigid
+MOST_MEMBERS = 8  # gauges that are offered every law, as the links are
 MOST_LINKS = 2  # for each coordinate; those that deform most are kept
 GROUND = -1
 
@@ -24,14 +25,16 @@ class Frame:
     """Coordinates in which the mass is 1 and the largest displacement about 1.
 
     `basis` (coordinates, stations) takes the stations' motion to them, and `influence` the
-    ground's. `links` are the directions of the deformations between stations, and `blends` their
-    sums and differences, as a beam's hinge or a twisting floor's wall feels them.
+    ground's. `links` are the directions of the deformations between stations and in a few
+    members, and `blends` their sums and differences, as a beam's hinge or a twisting floor's wall
+    feels them. `gauges` give the layout's, in the model's units.
     """
 
     basis: np.ndarray
     influence: np.ndarray
     links: np.ndarray
     blends: np.ndarray
+    gauges: np.ndarray
 
     @classmethod
     def of(cls, layout: Layout, displacements: np.ndarray) -> Frame:
@@ -60,10 +63,17 @@ class Frame:
             if (a, b) in pairs or (b, a) in pairs
             for sign in (1, -1)
         ]
-        every = np.vstack([links[kept], *blends])
-        distinct = np.unique(_first_of_its_kind(every))[len(kept) :]
-        blends = every[distinct][: 2 * MOST_LINKS * len(basis)]
-        return cls(basis, basis @ layout.influence, links[kept], blends)
+        gauges = layout.gauges @ to_stations[:-1]
+        felt = np.linalg.norm(displacements @ basis.T @ gauges.T, axis=0) > IDLE * moves.max()
+        links = np.vstack([links[kept], _unlike(gauges[felt], links[kept])[:MOST_MEMBERS]])
+        blends = _unlike(np.reshape(blends, (-1, len(basis))), links)[: 2 * MOST_LINKS * len(basis)]
+        return cls(basis, basis @ layout.influence, links, blends, unit * gauges)
+
+
+def _unlike(directions: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Those that are alike neither to an earlier one nor to one of the distinct `known`."""
+    every = np.vstack([known, directions])
+    return every[np.unique(_first_of_its_kind(every))[len(known) :]]
 
 
 def _first_of_its_kind(directions: np.ndarray) -> np.ndarray:

@@ -19,12 +19,14 @@ from .tuning import to_forces
 WIDE, USUAL = np.geomspace(0.002, 0.8, 13), np.geomspace(0.03, 0.7, 7)
 GAPS, RATES = np.array([0.1, 0.3, 0.5, 0.65, 0.75, 0.85, 0.92]), np.geomspace(0.005, 0.4, 5)
 RELAXATIONS = np.geomspace(1, 100, 5)  # in steps
-# A shape and the traits: with a fall and without, and with a pinch and without.
+# A shape and the traits: ductile, with a late and slow fall, or an early and steep one; and each
+# with a pinch and without.
 DEGRADATIONS = [
-    (0.1, 0.2, fall, 0.05, 0.1, *pinch)
-    for fall in (0.02, 0.2)
-    for pinch in ((0.5, 0.25), (0.9, 0.9))
+    (0.02, onset, fall, 0.02, 0.02, *pinch, 0.2, 0.25)
+    for onset, fall in ((0.8, 0.1), (0.45, 0.2), (0.15, 0.55))
+    for pinch in ((0.7, 0.3), (0.8, 0.8))
 ]
+BREAKS = np.geomspace(0.15, 0.95, 14)  # closely spaced, since only the right one explains much
 # Each is a law, whether it acts on the rate, its levels and its shapes.
 PLAIN = ((laws.ELASTIC, False, [1.0], [0.0]), (laws.ELASTIC, True, [1.0], [0.0]))
 ON_BLENDS = (
@@ -44,6 +46,7 @@ ON_LINKS = (
     (laws.CLIPPED, False, WIDE[3:], [0.0]),
     (laws.SLACK, False, USUAL, [0.0]),
     (laws.CRACKING, False, USUAL, [0.0, 0.5]),
+    (laws.BRITTLE, False, BREAKS, [0.2]),
     (laws.CLIPPED, True, RATES, [0.0]),
     (laws.RELAXING, False, RELAXATIONS, [0.0]),
 )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ....reliability.estimate import share_done
@@ -62,15 +64,24 @@ class Reporter:
 
 
 def begin(
-    model: YieldingModel, typical: tuple[float, float] | None, runs: int | None = None
+    model: YieldingModel,
+    typical: tuple[float, float] | None,
+    share: float = 1.0,
+    reserved: int = 0,
+    screened: bool = True,
 ) -> tuple[Learner, Step]:
-    """Take the model to its limits, and leave it at the step that it needs there. The learner may
-    make so many `runs`, or all that are left."""
-    study, runs = model.study, model.runs_left if runs is None else runs
+    """Take the model to its limits, screen it, and leave it at the step that it needs. The learner
+    may make a `share` of the runs that are left, less so many that are `reserved`."""
+    study, runs = model.study, int(share * (model.runs_left - reserved))
     if runs < LEAST_RUNS:
+        made = model.session.runs_so_far()
+        least = made + reserved + math.ceil(LEAST_RUNS / share)
+        usual = (
+            f", and the target typically takes {made + typical[0]:,.0f} or more" if typical else ""
+        )
         raise study.fault(
-            "analysis.max_runs leaves too few runs to sample with: "
-            f"{model.session.runs_so_far()} have been made, and this needs {LEAST_RUNS - runs} more"
+            f"analysis.max_runs leaves too few runs to sample with: {made} have been made. "
+            f"It must be at least {least:,} for a first estimate{usual}"
         )
     tally = Tally(model, model.subject(), model.target_cov, runs)
     tally.report = Reporter(model, tally, typical)
@@ -83,4 +94,10 @@ def begin(
             "check each response's nodes and dof, and excitation.dof"
         )
     model.session.say("choosing the integration step")
-    return learner, choose_step(model, learner)
+    step = choose_step(model, learner)
+    if screened and learner.guide:
+        model.session.say("taking every part to a rare demand")
+        if learner.screen():  # an impact or a fracture may need a finer step
+            step = choose_step(model, learner)
+            learner.screen()
+    return learner, step

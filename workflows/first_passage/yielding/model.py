@@ -23,6 +23,7 @@ from ....reliability.nonlinear import runs
 from ....reliability.nonlinear.learning import Propose
 from ....reliability.nonlinear.proposal import Proposal
 from ....reliability.nonlinear.runs import Layout, Peaks, Subject
+from ...errors import StudyError
 from ...execution.runner import Failure, Task
 from ...execution.session import Session
 from ...study import FirstPassageStudy
@@ -80,7 +81,8 @@ class YieldingModel:
         study, excitation, layout = self.study, self.study.excitation, None
         if own := self.stations:
             influence = (own["dofs"][:, None] == excitation.dof) * np.array(excitation.scales)
-            layout = Layout(own["mass"], influence, own["links"], own["sites"], excitation.dt)
+            given = own["links"], own["sites"], own["gauges"], excitation.dt
+            layout = Layout(own["mass"], influence, *given)
         elements = len(self.structure.model["elements"])
         return Subject(
             self.structure.problem,
@@ -90,7 +92,15 @@ class YieldingModel:
             layout,
             tuple(_REDUCTIONS.get(own.reduction, runs.PEAK) for own in study.responses),
             self.substeps * (STEP_SECONDS + ELEMENT_SECONDS * elements),
+            admits=self._admits,
         )
+
+    def _admits(self, others: np.ndarray) -> bool:
+        try:
+            self.studies(others[None])
+        except StudyError:
+            return False
+        return True
 
     def _conditions(self, others: np.ndarray) -> tuple[LoadOperator, np.ndarray]:
         (study,) = self.studies(others[None])

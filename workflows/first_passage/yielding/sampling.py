@@ -41,6 +41,7 @@ class Sampler:
 
     estimate: Callable[[Learner, float], NonlinearEstimate]
     runs: Callable[[float], tuple[float, float]]
+    screened: bool = True
 
 
 def guided_runs(target_cov: float) -> tuple[float, float]:
@@ -53,18 +54,19 @@ SAMPLERS = {
     "subset": Sampler(
         lambda learner, care: subset_simulation(learner.tally, learner.rng),
         lambda cov: (subset_cost(1e-2, cov), subset_cost(1e-5, cov)),
+        screened=False,
     ),
 }
 
 
 def solve(model: YieldingModel, sampler: Sampler) -> Findings:
     study, shown = model.study, not model.session.case
-    typical, runs = np.array(sampler.runs(model.target_cov)), model.runs_left - shown
+    typical, share = np.array(sampler.runs(model.target_cov)), 1.0
     if study.sensitivity:
         each = guided_runs(gradient_target(model))
         typical += len(study.sensitivity.parameters) * np.array(each)
-        runs = int((1 - GRADIENT_SHARE) * runs)
-    learner, step = begin(model, tuple(typical), runs)
+        share -= GRADIENT_SHARE
+    learner, step = begin(model, tuple(typical), share, shown, sampler.screened)
     if study.sensitivity:  # its error is part of the gradient's
         learner.tally.target_cov = min(model.target_cov, gradient_target(model) / np.sqrt(2))
     model.session.say("sampling with the model")

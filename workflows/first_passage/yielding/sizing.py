@@ -67,7 +67,7 @@ class GuidedSearch:
         self._fitted = FITTED
         self._kept_back = int((1 - SEARCH_SHARE) * model.runs_left)
         typical = np.multiply(guided_runs(model.target_cov), CHECKS)
-        self._learner = begin(model, tuple(typical), model.runs_left - self._kept_back)[0]
+        self._learner = begin(model, tuple(typical), SEARCH_SHARE)[0]
         self._settings: list[Setting] = []
         self._nearby: dict[str, Nearby] = {}
         self.out_of_runs = False
@@ -178,9 +178,9 @@ class GuidedSearch:
         model = type(first)(*found, first.session, first.substeps).with_settings(settings)
         tally = Tally(model, model.subject(), first.target_cov, first.runs_left - self._kept_back)
         learner, before = Learner(tally, self._learner.rng, model.propose), self._learner
-        learner.begin(
-            before.proposal.near_limit(TRIAL_MOTIONS, *TRIAL_RANGE) if before.guide else None
-        )
+        learner.begin(before.near_limit(TRIAL_MOTIONS, *TRIAL_RANGE) if before.guide else None)
+        if learner.guide:  # or a step could gain by moving the failure to where the guide is blind
+            learner.screen()
         self._learner, self._settings, self._fitted, self._nearby = learner, settings, fitted, {}
         for name in dict.fromkeys([SYSTEM, *self._aims]) if learner.guide else ():
             with suppress(NoProgressError):
@@ -190,7 +190,7 @@ class GuidedSearch:
                     else learner.of_response(model.study.names.index(name))
                 )
                 pools, aim = [own.proposal.first], np.log(self._aims.get(name, np.inf))
-                if abs(own.proposal.log_probability(1.0) - aim) < NEAR_TARGET:
+                if abs(np.log(own.calibration.probability) - aim) < NEAR_TARGET:
                     pools += own.proposal.pools(ROOTS)
                 self._nearby[name] = Nearby(own, pools)
         return True

@@ -14,9 +14,9 @@ from ....reliability.nonlinear.runs import Peaks, Runs
 from ...results import Findings, Integration, IntegrationStep
 from .model import YieldingModel
 
-# A batch has this many motions that just fail or nearly do, by their ln P short of the limit and
-# past it; or fewer, so that it takes no more than a part in so many of the cap.
-TRIAL_MOTIONS, TRIAL_RANGE, TRIAL_PART = 12, (1.2, 0.1), 12
+# A batch has this many motions that just fail or nearly do, by their lead in β short of the limit
+# and past it; or fewer, so that it takes no more than a part in so many of the cap.
+TRIAL_MOTIONS, TRIAL_RANGE, TRIAL_PART = 12, (0.35, 0.03), 12
 MOST_BATCHES = 3  # at one step: with more, halving it would be the cheaper way to be sure
 TIGHT = 0.02  # a target below this needs them all, so they are run side by side
 # Shares of the target error. A bias within the first is slight, and one past the second is told.
@@ -60,7 +60,7 @@ class _Trials:
         if learner.guide is None:
             points = learner.nearest(self.size).points
         else:
-            points = learner.proposal.near_limit(MOST_BATCHES * self.size, *TRIAL_RANGE)
+            points = learner.near_limit(MOST_BATCHES * self.size, *TRIAL_RANGE)
         self.batches = np.array_split(points, max(len(points) // self.size, 1))
         self.runs: dict[int, list[Runs]] = defaultdict(list)
         self.seconds: dict[int, float] = {}
@@ -68,10 +68,11 @@ class _Trials:
 
     def _rarities(self, peaks: Peaks) -> np.ndarray:
         """Each demand's -ln P. That is flat past a collapse, as P is."""
-        demands = np.where(peaks.unfinished, np.nan, np.clip(peaks.worst, STILL, FAR_PAST))
         if self._learner.guide is None:
-            return TYPICAL_SLOPE * np.log(demands)
-        return -self._learner.proposal.log_probability(demands)
+            rarities = TYPICAL_SLOPE * np.log(np.clip(peaks.worst, STILL, FAR_PAST))
+        else:
+            rarities = self._learner.calibration.rarities(peaks.demand.max(axis=1))
+        return np.where(peaks.unfinished, np.nan, rarities)
 
     def _run(self, substeps: int, points: np.ndarray) -> Runs:
         model, study = self._model, self._model.study

@@ -181,7 +181,7 @@ class EquivalentSystem:
 
 def solve(model: YieldingModel) -> Findings:
     model.target_cov = min(model.target_cov, STEP_COV)
-    step = begin(model, None)[1]
+    step = begin(model, None, screened=False)[1]
     model.session.say(
         "searching for design points: typically 1,000 to 3,000 FE runs "
         f"of {model.seconds:.2g} s for each response that matters"
