@@ -42,6 +42,7 @@ def member_gauges(
     signals, tags = _working_signals(members)
     gauges = np.vstack([drifts, signals @ np.linalg.pinv(moved, TIED)])
     tags = np.r_[np.full(len(drifts), NO_ELEMENT), tags]
+    is_drift = np.arange(len(tags)) < len(drifts)
 
     # Gauges are compared under displacements whose covariance is the flexibility. Then each shape
     # holds the same energy, and two storeys that may yield apart are not taken for one.
@@ -53,7 +54,7 @@ def member_gauges(
     moving = lengths > TIED * np.sqrt(squares[-1]) * sizes
     gauges, tags = gauges[moving] / sizes[moving, None], tags[moving]
     vectors = vectors[moving] / lengths[moving, None]
-    chosen = _distinct(vectors, np.count_nonzero(tags == NO_ELEMENT))
+    chosen = _distinct(vectors, np.count_nonzero(is_drift[moving]))
     return gauges[chosen], np.array([_named(vectors, tags, gauge) for gauge in chosen])
 
 
@@ -87,8 +88,8 @@ def _load_each_station(
 
 
 def _working_signals(members: Members) -> tuple[np.ndarray, np.ndarray]:
-    """(signals, load cases), and each one's element. An elastic beam can only buckle, which its
-    deformation shows."""
+    """(signals, load cases), and the element that each names. An elastic beam can only buckle,
+    which its deformation shows."""
     ops = commands()
     tags = np.array(ops.getEleTags())
     may_yield = np.array(["ElasticBeam" not in ops.eleType(tag) for tag in tags.tolist()])
@@ -100,6 +101,8 @@ def _working_signals(members: Members) -> tuple[np.ndarray, np.ndarray]:
         element, component = np.nonzero(sizes > IDLE * sizes.max(initial=0.0))
         signals.append(values[element, component])
         owners.append(tags[elements][element])
+    # An element's ends may move in directions that it does not resist. Only a gap has no force yet.
+    owners[0] = np.where(np.isin(owners[0], owners[1]), NO_ELEMENT, owners[0])
     return np.vstack(signals).astype(float), np.concatenate(owners)
 
 
@@ -119,5 +122,6 @@ def _named(vectors: np.ndarray, tags: np.ndarray, gauge: int) -> list[int]:
     likeness = np.abs(vectors @ vectors[gauge]).round(3) * (tags != NO_ELEMENT)
     order = np.argsort(-likeness, kind="stable")
     alike = order[likeness[order] >= min(ALIKE, likeness.max())]
-    named = list(dict.fromkeys(tags[alike].tolist()))[:NAMED_ELEMENTS]
+    named = [tag for tag in dict.fromkeys(tags[alike].tolist()) if tag != NO_ELEMENT]
+    named = named[:NAMED_ELEMENTS]
     return named + [NO_ELEMENT] * (NAMED_ELEMENTS - len(named))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -51,16 +52,26 @@ def rates(history: np.ndarray) -> np.ndarray:
     return found
 
 
+class Demands(Protocol):
+    """What the ground motion may ask of a gauge."""
+
+    def levels(self, blends: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Of the gauges whose pulse responses are `weights` times `blends` (directions, blends,
+        time points)."""
+
+
 @dataclass(frozen=True)
 class Gauges:
     """Gauge g is `weights[g]` times the signals whose pulse runs are `blends`, of shape (blends,
-    directions, steps). Each is scaled so that its largest size under the earthquakes is 1."""
+    directions, steps). Each is scaled so that the most that is asked of it is 1."""
 
     blends: np.ndarray
     weights: np.ndarray
 
     @classmethod
-    def of(cls, kinds: Sequence[np.ndarray], step: float, motions: np.ndarray, dt: float) -> Gauges:
+    def of(
+        cls, kinds: Sequence[np.ndarray], step: float, motions: np.ndarray, dt: float, rare: Demands
+    ) -> Gauges:
         """`kinds` are pulse runs at `step`, each (..., directions, steps) in one unit. The
         `motions` are (motions, directions, time points)."""
         shape = kinds[0].shape[-2:]
@@ -69,12 +80,14 @@ class Gauges:
         kept = squares > FAINTEST_BLEND**2 * squares[-1]
         strengths, axes = np.sqrt(squares[kept]), axes[:, kept]
         blends = (axes * strengths).T.reshape(len(strengths), *shape)
-        felt = _felt(blends, step, motions, dt)
+        pulses = blend_pulses(blends, step, dt, motions.shape[2])
+        felt = _felt(pulses, motions)
         weights = rows @ (axes / strengths).astype("f4")
         # In these coordinates, the cosine between two gauges is their correlation.
         coordinates = np.transpose(np.linalg.qr(felt.T, mode="r")).astype("f4")
         weights = weights[_distinct(weights @ coordinates)]
-        return cls(blends, weights / np.abs(weights @ felt).max(axis=1, keepdims=True))
+        levels = np.maximum(np.abs(weights @ felt).max(axis=1), rare.levels(pulses, weights))
+        return cls(blends, weights / levels[:, None])
 
 
 def _working(rows: np.ndarray) -> np.ndarray:
@@ -91,14 +104,19 @@ def _gram(rows: np.ndarray) -> np.ndarray:
     return np.sum([part.T @ part for part in parts], axis=0)
 
 
-def _felt(blends: np.ndarray, step: float, motions: np.ndarray, dt: float) -> np.ndarray:
+def blend_pulses(blends: np.ndarray, step: float, dt: float, points: int) -> np.ndarray:
+    """(directions, blends, time points), at `dt`, from their pulse runs at a long `step`."""
+    runs = (PulseRun(step, blends[:, direction]) for direction in range(blends.shape[1]))
+    return np.array(
+        [Realisation.of([run], np.ones(len(blends))).pulses(dt, points) for run in runs]
+    )
+
+
+def _felt(pulses: np.ndarray, motions: np.ndarray) -> np.ndarray:
     """(blends, motions times time points): the signals under the earthquakes."""
-    points, spectra = motions.shape[2], []
-    for direction in range(blends.shape[1]):
-        system = Realisation.of([PulseRun(step, blends[:, direction])], np.ones(len(blends)))
-        spectra.append(np.fft.rfft(system.pulses(dt, points), 2 * points))
-    felt = np.einsum("dbf,mdf->bmf", spectra, np.fft.rfft(motions, 2 * points))
-    return np.fft.irfft(felt)[..., :points].reshape(len(blends), -1)
+    points = motions.shape[2]
+    felt = np.einsum("dbf,mdf->bmf", *(np.fft.rfft(each, 2 * points) for each in (pulses, motions)))
+    return np.fft.irfft(felt)[..., :points].reshape(pulses.shape[1], -1)
 
 
 def _distinct(signals: np.ndarray) -> list[int]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from .condensation import member_gauges
 from .errors import ModelError
+from .gauges import Demands
 from .inspection import STAGE_STEPS, describe
 from .model import Model
 from .outputs import (
@@ -150,8 +151,8 @@ class Impulse(Analysis[ImpulseResponses]):
 
 @dataclass(frozen=True)
 class ProofTest(Analysis[Proof]):
-    """One short motion at a long `step`, which strains each member as far as the `motions` would.
-    Those are at `dt`, of shape (motions, directions, time points)."""
+    """One short motion at a long `step`, which strains each member to its `rare` demand, and as
+    far as the `motions` would. Those are at `dt`, of shape (motions, directions, time points)."""
 
     responses: tuple[Response, ...]
     dofs: tuple[int, ...]
@@ -159,15 +160,15 @@ class ProofTest(Analysis[Proof]):
     algorithm: Algorithm
     dt: float
     motions: np.ndarray = field(repr=False)
+    rare: Demands = field(repr=False)
 
     @property
     def fe_steps(self) -> int:
         return (len(self.dofs) + 1) * PROOF_STEPS
 
     def run(self, loaded: Model) -> Proof:
-        return proof_test(
-            loaded, self.responses, self.dofs, self.step, self.algorithm, self.motions, self.dt
-        )
+        given = self.responses, self.dofs, self.step, self.algorithm
+        return proof_test(loaded, *given, self.motions, self.dt, self.rare)
 
 
 @dataclass(frozen=True)

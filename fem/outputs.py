@@ -67,7 +67,9 @@ class Proof(Output):
     history: np.ndarray  # (responses, steps), less the static values
     linear: np.ndarray  # the same, if the model were linear
     nonlinear_members: int  # whose own forces or deformations were not linear
-    overshoot: float  # the most that a member was strained, over its demand in the earthquakes
+    overshoot: float  # the most that a member was strained, over what was asked of it
+    blends: np.ndarray  # (blends, directions, steps): pulse runs, of which each gauge is a sum
+    weights: np.ndarray  # (gauges, blends)
 
 
 class TimeHistories(Output):

@@ -1,5 +1,6 @@
 """A proof test: one short, long-stepped motion that strains every member at least as far, either
-way, as any of several earthquakes would. A model that stays linear in it is linear in those."""
+way, as any of several earthquakes would, and to its own rare demand. A model that stays linear in
+it is linear in those."""
 
 from __future__ import annotations
 
@@ -8,7 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from .gauges import Gauges, Members, rates
+from .errors import ModelError
+from .gauges import Demands, Gauges, Members, rates
 from .model import Model
 from .opensees import commands
 from .outputs import Proof
@@ -37,6 +39,7 @@ def proof_test(
     algorithm: Algorithm,
     motions: np.ndarray,
     dt: float,
+    rare: Demands,
 ) -> Proof:
     """`motions` are at `dt`, of shape (motions, directions, time points)."""
     runs = [
@@ -46,7 +49,8 @@ def proof_test(
     sizes = np.abs(own).max(axis=(1, 2), keepdims=True)
     # With members to cover, the responses are among them or are sums of them.
     kinds = [*members, rates(members[1])] if members else [own / np.where(sizes > 0, sizes, 1)]
-    ground, overshoot = covering_motion(Gauges.of(kinds, step, motions, dt))
+    gauges = Gauges.of(kinds, step, motions, dt, rare)
+    ground, overshoot = covering_motion(gauges)
 
     def linear(pulses: np.ndarray) -> np.ndarray:
         return np.tensordot(pulses, convolution(ground.astype(pulses.dtype)), ([-2, -1], [0, 2]))
@@ -54,18 +58,23 @@ def proof_test(
     if algorithm == ONE_SOLVE and not model.elastic_materials:
         algorithm = ITERATED  # a member's own force is right only once the step is in balance
 
-    def shaken() -> Proof:
+    def shaken() -> tuple[np.ndarray, int]:
         motion = Motion(model, responses, dict(zip(dofs, ground)), step, algorithm, ACCURACY)
-        history, *felt = _run(model, motion)
-        departing = _departing(model, felt, list(map(linear, members))) if members else 0
-        return {
-            "history": history,
-            "linear": linear(own),
-            "overshoot": float(overshoot),
-            "nonlinear_members": departing,
-        }
+        try:
+            history, *felt = _run(model, motion)
+        except ModelError:  # it broke, and left a mechanism
+            return np.full((len(responses), PROOF_STEPS), np.nan), len(commands().getEleTags())
+        return history, _departing(model, felt, list(map(linear, members))) if members else 0
 
-    return model.at_rest(shaken)
+    history, departing = model.at_rest(shaken)
+    return {
+        "history": history,
+        "linear": linear(own),
+        "overshoot": float(overshoot),
+        "nonlinear_members": departing,
+        "blends": gauges.blends,
+        "weights": gauges.weights.astype("f4"),
+    }
 
 
 def _run(model: Model, motion: Motion) -> list[np.ndarray]:
@@ -98,7 +107,9 @@ def _departing(model: Model, felt: Sequence[np.ndarray], linear: Sequence[np.nda
     ]
     shares = np.where(elastic, by_deformation, np.maximum(by_force, by_deformation))
     # Geometry bends the whole model's answer a little, and that is much to a member that is idle.
-    allowed = np.maximum(DEPARTS, BEYOND_COMMON * np.median(shares * activity) / activity)
+    # But where most members depart by much, that is no geometry: one has given way.
+    common = min(BEYOND_COMMON * float(np.median(shares * activity)), DEPARTS)
+    allowed = np.maximum(DEPARTS, common / activity)
     return int(np.count_nonzero(~(shares <= allowed)))
 
 

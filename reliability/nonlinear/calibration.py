@@ -170,6 +170,11 @@ class Calibration:
         """The one that crosses in each mode."""
         return np.array([*range(self._count), *(each.response for each in self.mechanisms)])
 
+    def share_of_mechanisms(self, responses: set[int]) -> float:
+        """Of the probability, that of the mechanisms in which one of the `responses` crosses."""
+        among = np.isin(self.responses[self._count :], list(responses))
+        return float(self.by_mechanism[among].sum() / self.probability)
+
     @property
     def scatter(self) -> float:
         """In β, over the responses as they matter."""

@@ -124,7 +124,7 @@ def log_gradient(learner: Learner, target_cov: float) -> Sensitivity:
     tally, zero = learner.tally, np.zeros(len(learner.subject.ranges))
     learner.vary(uncertain=False)
     learner.fit()
-    learner.locate()
+    learner.screen()
     nearby = Nearby(learner, [learner.proposal.first])
     nearby.look_at(zero, STRIDE)
     slopes = nearby.log_probability(zero)[1]

@@ -89,56 +89,115 @@ def guided_estimate(
 
 def guided_sampling(learner: Learner, care: float = 1.0) -> NonlinearEstimate:
     """From a learner that has begun and screened. Its pools are `care` times the usual size."""
-    tally, rng = learner.tally, learner.rng
+    tally = learner.tally
     if learner.guide is None:
-        return _give_up(tally, "The guide found no way to failure", rng)
-    goal, counted, precision, hoped = tally.target_cov**-2, 0, 0.0, np.inf
-    least = np.clip(CHECKING * goal, *CHECKING_RUNS)
-    tally.least_failures = int(least / 4)
-    first_round = int(np.clip(FIRST_SHARE * goal, FIRST_ROUND, WIDEST_FIRST))
-    open_round: _Round | None = None
-    while tally.left - len(open_round or ()) >= (LAST_ROUND if counted else 1):
-        coming = len(open_round or ())
-        first = predicted(learner, learner.proposal.first)
+        return _give_up(tally, "The guide found no way to failure", learner.rng)
+    while True:
+        try:
+            if _Rounds(learner, care).sample():
+                return with_account(tally.estimate("guided-sampling"), learner)
+            return _give_up(tally, "The guide proved poor", learner.rng)
+        except NewMechanismError:
+            tally.start_over()
+
+
+class NewMechanismError(Exception):
+    """The rounds so far had no stratum for a mechanism that matters, so they are not counted."""
+
+
+def screen_after_round(learner: Learner, reserved: int = 0) -> None:
+    """Raises `NewMechanismError`, unless too few runs are left to start again."""
+    share, tally = learner.screen(reserved), learner.tally
+    if share > tally.target_cov and tally.left - reserved >= FIRST_ROUND:
+        raise NewMechanismError
+
+
+class _Rounds:
+    """`precision` is the 1 / cov² that the calibration expects of the `counted` runs."""
+
+    def __init__(self, learner: Learner, care: float) -> None:
+        self._learner, self._tally, self._care = learner, learner.tally, care
+        self._goal = self._tally.target_cov**-2
+        self._least = np.clip(CHECKING * self._goal, *CHECKING_RUNS)
+        self._tally.least_failures = int(self._least / 4)
+        self.counted, self.precision, self._least_variance = 0, 0.0, np.inf
+        self._open: _Round | None = None
+
+    @property
+    def _coming(self) -> int:
+        """Of the counted runs, those that are under way."""
+        return len(self._open or ())
+
+    @property
+    def _measured(self) -> float:
+        """1 / cov², if the runs that are under way do as well as the rest."""
+        if self.counted == self._coming:
+            return np.inf if self._coming else 0.0
+        return self._tally.cov**-2 * self.counted / (self.counted - self._coming)
+
+    @property
+    def _lacking(self) -> float:
+        return self._goal - min(EXPECTED_ERROR**2 * self.precision, self._measured)
+
+    def sample(self) -> bool:
+        """To the target or the cap. False if subset simulation on the model would be quicker."""
+        learner, tally = self._learner, self._tally
+        while tally.left - self._coming >= (LAST_ROUND if self.counted else 1):
+            if not self._open and tally.done and self._lacking <= 0 and self.counted >= self._least:
+                return True
+            if learner.improve():
+                screen_after_round(learner, self._coming)
+            probability, variance, roots = self._expected()
+            if self._open and OVERSHOOT * self._lacking * variance < OVERLAPPED:
+                self._close()
+                continue
+            made, left = tally.runs + self._coming, tally.left - self._coming
+            need = self._need(variance)
+            tally.need = made + need
+            cheaper = subset_cost(tally.probability or probability, tally.target_cov)
+            if self.counted - self._coming >= PROBATION and need > cheaper and left > made:
+                self._close()
+                return False
+            self._add(need, left, variance, roots)
+        self._close()
+        tally.unchecked = self.counted < self._least
+        return True
+
+    def _expected(self) -> tuple[float, float, float]:
+        """The probability; its relative variance from one run; and the roots for each run."""
+        first = predicted(self._learner, self._learner.proposal.first)
         probability = float(first.means[0])
         by_run, by_root = first.variances(np.array([1 / max(probability, 1e-150)]))
-        ratio = care * roots_a_run(learner, min(by_run, hoped), by_root)
-        variance = max(by_run + by_root / max(ratio, 1), 1e-3)
-        reached = _precision_with(tally, counted, coming)
-        lacking = goal - min(EXPECTED_ERROR**2 * precision, reached)
-        if open_round and (OVERSHOOT * lacking * variance < OVERLAPPED):
-            open_round.finish()
-            open_round = None
-            continue
-        if tally.done and lacking <= 0 and counted >= least:
-            break
-        need = max(OVERSHOOT * lacking * variance, least - counted + np.sqrt(least), LAST_ROUND)
-        by_scatter = counted * (goal / max(reached, 1) - 1)
-        made, left = tally.runs + coming, tally.left - coming
-        tally.need = made + int(min(max(need, by_scatter), ENDLESS))
-        cheaper = subset_cost(tally.probability or probability, tally.target_cov)
-        if counted - coming >= PROBATION and tally.need - made > cheaper and left > made:
-            if open_round:
-                open_round.finish()
-            return _give_up(tally, "The guide proved poor", rng)
-        size = min(tally.need - made, max(counted * 2, first_round), MOST_IN_A_ROUND, left)
+        roots = roots_a_run(self._learner, min(by_run, self._least_variance), by_root)
+        roots = max(self._care * roots, 1)
+        return probability, max(by_run + by_root / roots, 1e-3), roots
+
+    def _need(self, variance: float) -> int:
+        """How many more runs, by the `variance` that is expected or by the scatter so far."""
+        to_check = self._least - self.counted + np.sqrt(self._least)
+        by_scatter = self.counted * (self._goal / max(self._measured, 1) - 1)
+        need = max(OVERSHOOT * self._lacking * variance, to_check, by_scatter, LAST_ROUND)
+        return int(min(need, ENDLESS))
+
+    def _add(self, need: int, left: int, variance: float, roots: float) -> None:
+        first_round = int(np.clip(FIRST_SHARE * self._goal, FIRST_ROUND, WIDEST_FIRST))
+        size = min(need, max(2 * self.counted, first_round), MOST_IN_A_ROUND, left)
         # A run never weighs less than an earlier one, which was made knowing less of the model.
-        hoped = min(hoped, variance)
-        new = _Round(learner, size, size * max(ratio, 1), size / hoped, left)
-        counted, precision = counted + len(new), precision + size / variance
-        stays_open = min(len(new), tally.need - made - size) >= OVERLAPPED
-        if open_round or stays_open:
-            tally.begin(new.points, new.keep)
-        if open_round:
-            open_round.finish(len(new))
-        open_round = new if stays_open else None
+        self._least_variance = min(self._least_variance, variance)
+        new = _Round(self._learner, size, size * roots, size / self._least_variance, left)
+        self.counted, self.precision = self.counted + len(new), self.precision + size / variance
+        stays_open = min(len(new), need - size) >= OVERLAPPED
+        if self._open or stays_open:
+            self._tally.begin(new.points, new.keep)
+        self._close(len(new))
+        self._open = new
         if not stays_open:
-            new.finish()
-    else:
-        if open_round:
-            open_round.finish()
-        tally.unchecked = counted < least
-    return with_account(tally.estimate("guided-sampling"), learner)
+            self._close()
+
+    def _close(self, reserved: int = 0) -> None:
+        ending, self._open = self._open, None
+        if ending is not None:
+            ending.finish(reserved)
 
 
 def with_account(estimate: NonlinearEstimate, learner: Learner) -> NonlinearEstimate:
@@ -163,13 +222,6 @@ def with_account(estimate: NonlinearEstimate, learner: Learner) -> NonlinearEsti
     )
 
 
-def _precision_with(tally: Tally, counted: int, coming: int) -> float:
-    """1 / cov², if those of the `counted` runs that are still `coming` do as well as the rest."""
-    if counted == coming:
-        return np.inf if coming else 0.0
-    return tally.cov**-2 * counted / (counted - coming)
-
-
 class _Round:
     """Its `weight` is fixed before it is run, so it counts without bias even if it then teaches."""
 
@@ -188,8 +240,8 @@ class _Round:
         if len(self):
             values = outcomes(learner.run(self.points, self.keep))
         learner.tally.add_round(self._selection, values, self._weight)
-        learner.review()
-        learner.complete_screening(reserved)
+        learner.calibrate()
+        screen_after_round(learner, reserved)
 
 
 def _give_up(tally: Tally, why: str, rng: np.random.Generator) -> NonlinearEstimate:

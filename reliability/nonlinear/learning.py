@@ -9,6 +9,7 @@ from copy import copy
 import numpy as np
 
 from ..first_passage.probability import failure_samples
+from ..screening_depth import SCREENING_DEPTH
 from ..splitting import NoProgressError
 from .calibration import Calibration, Comparison
 from .conditions import Conditions
@@ -42,8 +43,7 @@ GOOD, FAIR, POOR = 0.035, 0.07, 0.15
 MEMBERS, LEAST_TAUGHT = 4, 8  # of a committee, and the runs for each
 MOTIONLESS = 1e4  # a linear β past this is rounding, or a gap that has yet to close
 
-# Parts are screened to this share of the probability, or to the second of its target error if less.
-SCREENING_DEPTH, DEPTH_A_COV = 1 / 30, 1 / 3
+DEPTH_A_COV = 1 / 3  # a tight target is screened deeper: to this share of its error
 SCREENING_PASSES = 3  # each but the first follows a fit to what the last has found
 # An onset is located in so many batches, each of so many runs and so many more for each variable.
 LOCATING_BATCHES, LOCATING_RUNS, LOCATING_RUNS_A_VARIABLE = 2, 6, 2
@@ -65,6 +65,7 @@ class Learner:
         self._scores: list[np.ndarray] = []
         self.guide: Guide | None = None
         self.fitted_to = self.screening_runs = 0
+        self._located: set[int] = set()  # responses whose mechanisms have had their onsets sought
         self._depth = min(SCREENING_DEPTH, DEPTH_A_COV * tally.target_cov)
 
     def with_tally(self, tally: Tally) -> Learner:
@@ -245,33 +246,29 @@ class Learner:
         pairs = zip(calibration.mechanisms, calibration.by_mechanism)
         return [mechanism for mechanism, probability in pairs if probability > least]
 
-    def complete_screening(self, reserved: int = 0) -> None:
-        """Run what the guide and the probability, as they now stand, still call for. So many runs
-        are `reserved` for others."""
-        self._screen_with(self.screening.motions(self.compared(), self.rng), reserved)
-
-    def screen(self) -> bool:
-        """Take every part to a rare demand. Where one departs from the guide, locate its onset and
-        fit again. Returns whether any did."""
-        departed = False
+    def screen(self, reserved: int = 0) -> float:
+        """Take every part to a rare demand. Where one newly departs from the guide, locate its
+        onset and fit again. Returns the share of the probability that such mechanisms have. So
+        many runs are `reserved` for others."""
+        share = 0.0
         for _ in range(SCREENING_PASSES):
-            known = {mechanism.response for mechanism in self.mechanisms} if departed else set()
-            self.complete_screening()
-            if not {mechanism.response for mechanism in self.mechanisms} - known:
+            self._screen_with(self.screening.motions(self.compared(), self.rng), reserved)
+            if not (new := {mechanism.response for mechanism in self.mechanisms} - self._located):
                 break
-            departed = True
-            self.locate()
+            self._located |= new
+            self.locate(reserved)
+            share = max(share, self.calibration.share_of_mechanisms(new))
             self.fit()
-        return departed
+        return share
 
-    def locate(self) -> None:
+    def locate(self, reserved: int = 0) -> None:
         """Run motions near the mechanisms' onsets, with the other variables spread out."""
         count = LOCATING_RUNS + LOCATING_RUNS_A_VARIABLE * self.subject.others
         for _ in range(LOCATING_BATCHES):
             if mechanisms := self.mechanisms:
                 share = -(-count // len(mechanisms))
                 near = (near_onset(self.proposal, each, share, self.rng) for each in mechanisms)
-                self._screen_with(np.vstack(list(near)))
+                self._screen_with(np.vstack(list(near)), reserved)
 
     def _screen_with(self, points: np.ndarray, reserved: int = 0) -> None:
         """With as many as leave half of the runs."""
@@ -289,11 +286,16 @@ class Learner:
         """Whether more runs are worth keeping whole."""
         return self._improvable and sum(map(len, self.lessons)) < MOST_LESSONS
 
-    def review(self) -> None:
-        """After some runs: calibrate, and fit again if there is enough that is new and to gain."""
-        self.calibrate()
-        if self._improvable and sum(map(len, self.lessons)) >= 2 * self.fitted_to:
+    def improve(self) -> bool:
+        """Fit again if there is enough that is new, and to gain. Returns whether it did."""
+        if due := self._improvable and sum(map(len, self.lessons)) >= 2 * self.fitted_to:
             self.fit()
+        return due
+
+    def review(self) -> None:
+        """After some runs."""
+        self.calibrate()
+        self.improve()
 
     def of_response(self, number: int) -> Learner:
         """One that proposes motions for this response alone, and learns no more."""

@@ -54,8 +54,11 @@ class Onset:
         posteriors = np.array([posterior for posterior, _, _ in fits])
         share, column = np.unravel_index(posteriors.argmax(), posteriors.shape)
         _, coefficients, hessians = fits[share]
-        covariance = np.linalg.inv(hessians[column]).round(4)
-        return cls(int(column), coefficients[column].round(3), covariance, float(SHARES[share]))
+        # With c₁ held: its own uncertainty would spread the onset over demands far below any seen.
+        covariance, free = np.zeros(hessians[column].shape), np.arange(design.shape[2]) != 1
+        covariance[np.ix_(free, free)] = np.linalg.inv(hessians[column][np.ix_(free, free)])
+        fitted = coefficients[column].round(3), covariance.round(4)
+        return cls(int(column), *fitted, float(SHARES[share]))
 
     def probit(self, index: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Its mean and its variance over the coefficients' uncertainty."""

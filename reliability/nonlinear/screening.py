@@ -4,9 +4,7 @@ Column j is screened to probability q once runs have passed d_j, where
 
     P(x_j > d_j, and the surrogate does not fail) = q.
 
-A part whose strength is uncertain may give way at any mix of a high demand and a low strength. In
-the plane of the demand's rarity b and a variable z, every half-plane of probability over q holds
-one of the points (β, ±0.41 β) and (0.41 β, ±β), with β = −Φ⁻¹(q). So those are run too.
+With uncertain variables, the corners of the octagon in `screening_depth` are run too.
 """
 
 from __future__ import annotations
@@ -16,11 +14,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from ..screening_depth import OCTAGON
 from .calibration import Comparison
 from .mechanisms import Mechanism
 from .proposal import Proposal
 
-OCTAGON = np.tan(np.pi / 8)  # the 0.41 above
 REPEATS = 3  # runs past each level, since a part may give way too late in one to show in its peak
 RARER = 3  # times rarer than q are the motions chosen, so that they still count after a new fit
 NEARLY_HOLDS = 1.1  # a run that the surrogate takes no further than this counts as screening

@@ -73,7 +73,7 @@ class StateEstimate:
 class RiskEstimate:
     """The last of the `states` is that of the limits themselves. For that one, `shares` says how
     often each response is the first to cross, and `by_response` (2, responses) has each one's own
-    rate and its error, where that is known."""
+    rate and its error, where that is known. `bounds` stand for those that no run crossed."""
 
     states: list[StateEstimate]
     method: str
@@ -82,6 +82,7 @@ class RiskEstimate:
     shares: np.ndarray
     by_response: np.ndarray | None = None
     warnings: tuple[str, ...] = ()
+    bounds: np.ndarray | None = None
 
     @property
     def failure(self) -> StateEstimate:

@@ -15,6 +15,8 @@ from ..nonlinear.guided import (
     LAST_ROUND,
     MOST_IN_A_ROUND,
     OVERSHOOT,
+    NewMechanismError,
+    screen_after_round,
     with_account,
 )
 from ..nonlinear.learning import Learner
@@ -190,7 +192,11 @@ def guided_risk(
         )
         counted += sampler.round(size, size * ratio, variances)
         learner.review()
-        learner.complete_screening()
+        try:
+            screen_after_round(learner)
+        except NewMechanismError:
+            tally.start_over()
+            sampler, counted, tally.least_failures = _Sampler(learner, thresholds), 0, 0
         sampler.calibrate()
     own = with_account(replace(tally.estimate("guided-sampling"), warnings=()), learner)
     warnings = own.warnings
@@ -208,4 +214,5 @@ def guided_risk(
     widening = states[-1].error / own.error if states and states[-1].rate and own.value else 1.0
     alone = np.array([own.by_response, widening * own.by_response_error])
     done = done and own.coverage.complete
-    return RiskEstimate(states, own.method, tally.runs, done, own.shares, alone, warnings), own
+    given = own.method, tally.runs, done, own.shares, alone, warnings, own.bounds
+    return RiskEstimate(states, *given), own

@@ -67,11 +67,21 @@ class StructuralDesign(DesignProblem):
             "analysis.seed": analysis.seed + 1 + attempt,
             "analysis.sobol": analysis.sobol and bool(analysis.given("sobol")),
         }
-        return self._solver(self._at(design).with_values(changes), self.session)
+        found = self._solver(self._at(design).with_values(changes), self.session)
+        return found.warned(*self._unproven(found))
+
+    def _unproven(self, found: Findings) -> list[str]:
+        """Targets that are rarer than the model was checked for."""
+        return [
+            f"The target of {name!r}, {self.targets[name]:.2g}, is rarer than the check can vouch "
+            f"for. Its probability is only known to be at most {response.bound:.2g}."
+            for name, response in found[Responses].responses.items()
+            if response.bound and response.bound > self.targets.get(name, 1.0)
+        ]
 
     def own_probability(self, found: Findings, name: str) -> tuple[float, float | None]:
         response = found[Responses].responses[name]
-        return response.probability or 0.0, response.cov
+        return 0.0 if response.only_bounded else response.probability or 0.0, response.cov
 
     def can_go_on(self) -> bool:
         return not self._guided or self._guided.can_go_on()

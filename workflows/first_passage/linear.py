@@ -56,7 +56,8 @@ def _responses(
     def alone(number: int) -> Estimate:
         if not np.isfinite(problem.log_probabilities[:, number].max()):
             return Estimate(value=0.0, error=0.0, method="exact")
-        if problem.count == 1:
+        # Its own probability lies between its share of the system's and the whole.
+        if problem.count == 1 or 1 - estimate.share[number] <= (estimate.cov or 0) / 2:
             return estimate
         factor = OWN_ERROR if estimate.share[number] > MINOR_SHARE else MINOR_ERROR
         target = min(factor * (study.analysis.target_cov or DEFAULT_COV), 0.5)

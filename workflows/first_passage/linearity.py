@@ -1,21 +1,19 @@
-"""The self-check: is the model still linear when it is taken to its limits?"""
+"""The self-check: is the model still linear when it is taken to its limits, and screened?"""
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp
 
-from ...fem.jobs import ProofTest
-from ...fem.small_motions import ACCELERATED
-from ...reliability.first_passage import FirstPassage
+from ...reliability.first_passage import FirstPassage, passage_probability
 from ...reliability.first_passage.probability import failure_samples
+from ...reliability.screening_depth import SCREENING_DEPTH
 from ..execution.runner import Failure, digest
 from ..execution.session import Session
 from ..results import Replay
-from .inspection import task
-from .linearising import long_step
+from .screening import Screened, Screening
 from .structure import Structure
 
 MAX_DESIGN_POINTS = 8  # each costs a time history, so only the likeliest limits are run
@@ -30,6 +28,9 @@ PROOF_SHARE, MOST_IN_PROOF = 1 / 3, 0.01
 # For responses that are still at rest: so many motions, whose peaks lie at this β, are strengthened
 # within these bounds. One that then goes this share of the way to its limit is not linear.
 STRONG_MOTIONS, ORDINARY_BETA, STRENGTHENING, AWAKE = 2, 2.5, (1, 3.5), 0.1
+ROUGH_COV = 0.2  # of the probability that sets the screening's depth
+FAINT_MOTION = 0.1  # of an ordinary motion
+RAREST = 1e-16  # probability to which a model is screened, however safe it is
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,19 @@ class Verdict:
     effect: float
     response: str
     method: str
+    screened: Screened | None = None
 
     @property
     def replay(self) -> Replay:
-        return Replay(**asdict(self))
+        return Replay(**{key: value for key, value in vars(self).items() if key != "screened"})
 
     def __str__(self) -> str:
+        if self.method == "screening":
+            how = f"leave its linear prediction by {self.miss:.0%} of its peak"
+            what = (
+                f"makes {self.response!r} {how}" if np.isfinite(self.miss) else "did not converge"
+            )
+            return f"a motion that takes one member to a rare demand {what}"
         if self.method == "strong motion":
             return f"{self.response!r} is still in small motions, and moves in strong ones"
         if not np.isfinite(self.miss):
@@ -62,7 +70,8 @@ class NotLinearError(Exception):
         self.verdict = verdict
 
 
-def check_linearity(structure: Structure, session: Session) -> Verdict:
+def check_linearity(structure: Structure, session: Session, screened: bool = True) -> Verdict:
+    """At its limits; and, if it is `screened`, in the rarer motions that it survives."""
     study, elastic = structure.study, structure.model["elastic"]
     excitation, substeps = study.excitation, structure.plan.substeps
     key = digest(
@@ -82,32 +91,59 @@ def check_linearity(structure: Structure, session: Session) -> Verdict:
     loads /= problem.demand(problem.static[:, None] + problem.dynamic_response(loads)).max(
         axis=(1, 2)
     )[:, None, None]
-    verdict = _proved(structure, loads, session) or _replayed(structure, problem, loads, session)
+    screened &= not elastic
+    # Motions that are scaled to a level fail at an ordinary peak, however strong they were.
+    stronger = problem.beta.min() / ORDINARY_BETA if study.hazard else 1.0
+    depth = screening_depth(problem.with_margin(problem.margin / stronger)) if screened else 1.0
+    screening = Screening(structure, problem, depth, session, loads, stronger)
+    verdict = _proved(structure, screening) or _replayed(structure, problem, loads, session)
     if verdict.linear and structure.waiting.any():
         verdict = _woken(structure, session) or verdict
+    if verdict.linear and screened:
+        verdict = _after_screening(verdict, screening.outcome())
     if verdict.linear and elastic:
         session.elastic_verdicts[key] = verdict.miss, verdict.response, verdict.method
     return verdict
 
 
-def _proved(structure: Structure, loads: np.ndarray, session: Session) -> Verdict | None:
+def screening_depth(problem: FirstPassage) -> float:
+    probability = passage_probability(problem, ROUGH_COV, 0, lean=True).value
+    return rounded_depth(probability)
+
+
+def rounded_depth(probability: float) -> float:
+    """The probability to which a result of this one is screened. A round number, so that nearby
+    studies share their analyses."""
+    return float(f"{max(SCREENING_DEPTH * probability, RAREST):.2g}")
+
+
+def screen(structure: Structure, probability: float, session: Session) -> None:
+    """Only the screening, to demands of this `probability`. Raises `NotLinearError`."""
+    problem = structure.pulses.as_integrated()
+    shape = STRONG_MOTIONS, problem.directions, problem.steps
+    # The proof motion tells the members apart by how they move in these, which ask little of them.
+    loads = problem.noise.load(np.random.default_rng(0).standard_normal(shape))
+    loads *= FAINT_MOTION * min(problem.beta.min() / ORDINARY_BETA, 1)
+    outcome = Screening(structure, problem, probability, session, loads).outcome()
+    if outcome.response:
+        raise NotLinearError(_departed(outcome))
+
+
+def _after_screening(verdict: Verdict, outcome: Screened) -> Verdict:
+    return _departed(outcome) if outcome.response else replace(verdict, screened=outcome)
+
+
+def _departed(outcome: Screened) -> Verdict:
+    return Verdict(False, outcome.miss, np.inf, outcome.response, "screening")
+
+
+def _proved(structure: Structure, screening: Screening) -> Verdict | None:
     """A large model is spared the replays if it stays well within the tolerance in one short motion
     that is harder on every member. That can acquit it, but never convict."""
     if not structure.model["large"]:
         return None
-    study, plan, excitation = structure.study, structure.plan, structure.study.excitation
-    job = ProofTest(
-        study.responses,
-        tuple(excitation.dof),
-        long_step(structure.model),
-        plan.algorithm or ACCELERATED,
-        excitation.dt,
-        (loads * np.array(excitation.scales)[:, None]).astype("f4"),
-        solver=plan.solver,
-    )
-    session.say("checking that the model stays linear")
-    (proof,) = session.runner.attempt([task(study, job)])
-    if isinstance(proof, Failure) or proof["nonlinear_members"]:
+    study, proof = structure.study, screening.proof
+    if proof is None or proof["nonlinear_members"]:
         return None
     # The motion goes as far each way, so one side must not hide what the other does.
     problem = structure.problem

@@ -15,6 +15,7 @@ from ..results import ABSENT, Conditioning, Findings, Integration, IntegrationSt
 from ..study import FirstPassageStudy
 from . import linear, peaks
 from .arrays import model_arrays, spectrum_arrays
+from .coverage import linear_coverage
 from .inspection import model_facts
 from .linearising import linearise
 from .linearity import NotLinearError, Verdict, check_linearity
@@ -137,6 +138,7 @@ def described(
     if found.headline.linear and verdict is not None:
         found = found.warned(*_small_errors(study, structure, verdict))
         found += _integration(structure)
+        found += linear_coverage(study, verdict.screened, found)
     if session.case:
         return found
     spectrum = spectrum_arrays(structure.study.excitation)

@@ -6,9 +6,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
+from ...fem.errors import ModelError
 from ...reliability.estimate import mean_and_error, share_done, shortfall
 from ...reliability.first_passage import FirstPassage, passage_gradient, passage_probability
+from ...reliability.screening_depth import OCTAGON
 from ...reliability.system import SobolIndices
 from ...reliability.uncertain import (
     TotalEstimate,
@@ -17,12 +20,13 @@ from ...reliability.uncertain import (
     total_probability,
     total_sobol,
 )
+from ..errors import StudyError
 from ..execution.session import Session
 from ..results import AtTheMeans, Conditioning, Findings, ResponseRisk, Responses, Sobol, SobolTable
 from ..study import FirstPassageStudy
 from .arrays import passage_arrays
 from .linearising import linearise
-from .linearity import NotLinearError, check_linearity
+from .linearity import NotLinearError, check_linearity, rounded_depth, screen
 from .peaks import DEFAULT_COV
 from .sensitivity import (
     ERROR_ALLOWANCE,
@@ -100,6 +104,7 @@ class UncertainStructure:
                 EXTREME * np.eye(u.shape[1]),
             )
             self._check(np.vstack([centre + axes, centre - axes]))
+            self._screen(rounded_depth(float(np.mean(weights * guess))))
 
     def problems(self, u: np.ndarray) -> Iterator[FirstPassage | None]:
         return problems(realised(self.study, u), self.session, self.mean.plan)
@@ -109,9 +114,23 @@ class UncertainStructure:
         for found in pulse_responses(realised(self.study, u), self.session, plan):
             if not found.crossed_at_rest:
                 structure = Structure.of(self.mean.model, long_enough(found, self.session))
-                verdict = check_linearity(structure, self.session)
+                verdict = check_linearity(structure, self.session, screened=False)
                 if not verdict.linear:
                     raise NotLinearError(verdict)
+
+    def _screen(self, probability: float) -> None:
+        """At the corners of the octagon in each variable and the members' demands."""
+        beta, plan = -ndtri(probability), replace(self.mean.plan, points=1)
+        axes = np.vstack([np.eye(len(self.study.variables)), -np.eye(len(self.study.variables))])
+        for variable, demand in ((OCTAGON * beta, beta), (beta, OCTAGON * beta)):
+            for u in variable * axes:
+                try:
+                    (found,) = pulse_responses(realised(self.study, u[None]), self.session, plan)
+                except (StudyError, ModelError):  # so far out, there may be no such structure
+                    continue
+                if not found.crossed_at_rest:
+                    structure = Structure.of(self.mean.model, long_enough(found, self.session))
+                    screen(structure, float(ndtr(-demand)), self.session)
 
     def total(self) -> TotalEstimate:
         analysis, sensitivity = self.study.analysis, self.study.sensitivity
@@ -183,6 +202,8 @@ class UncertainStructure:
                 ]
                 ratios.append(np.minimum(np.divide(values[1:], values[0]), 1))
         ratio, error = mean_and_error(ratios or np.ones((2, self.mean.problem.count)))
+        governs = 1 - total.by_response <= (total.cov or 0) / 2
+        ratio, error = np.where(governs, 1, ratio), np.where(governs, 0, error)
         return ratio * total.value, np.hypot(error * total.value, ratio * (total.error or 0))
 
     def _step_warning(self, centre: np.ndarray) -> list[str]:

@@ -29,6 +29,7 @@ from .first_passage import (
     UnfinishedRuns,
     UnseenPeaks,
 )
+from .coverage import Mechanism, Mechanisms, Reach, Screening
 from .limit_states import (
     Calls,
     Component,
@@ -71,12 +72,15 @@ __all__ = [
     "Integration",
     "IntegrationStep",
     "MatchQuality",
+    "Mechanism",
+    "Mechanisms",
     "ModeSearch",
     "ModelFacts",
     "Optimisation",
     "OrderEffects",
     "OrderRow",
     "RateSources",
+    "Reach",
     "RecordCapacity",
     "Records",
     "Replay",
@@ -88,6 +92,7 @@ __all__ = [
     "Run",
     "SampledCheck",
     "SampledValue",
+    "Screening",
     "ScriptStop",
     "Section",
     "SelfCheck",

@@ -30,8 +30,9 @@ class AtTheMeans(Section):
 class Replay(Row):
     """`miss` is a fraction of the way to the limit of `response`, and `effect` what that would do
     to the probability. Both are None if the replay did not converge. The `method` is "replay";
-    "proof" for one short motion that strains every member as far; or "strong motion" for a response
-    that is still in small ones."""
+    "proof" for one short motion that strains every member as far; "strong motion" for a response
+    that is still in small ones; or "screening" for a motion that takes one member to a rare demand,
+    where `miss` is a fraction of the response's own peak."""
 
     linear: bool
     miss: float | None
@@ -49,7 +50,11 @@ class SelfCheck(Section):
     def facts(self) -> dict[str, str]:
         verdict, miss = "linear" if self.self_check.linear else "not linear", self.self_check.miss
         outcome = "did not converge" if miss is None else f"is {miss:.2%} off the linear prediction"
-        tests = {"proof": "proof motion", "strong motion": "strong motion"}
+        tests = {
+            "proof": "proof motion",
+            "strong motion": "strong motion",
+            "screening": "rare motion",
+        }
         test = tests.get(self.self_check.method, "replay")
         return {"Self-check": f"{verdict}: a full-size {test} {outcome}"}
 
@@ -84,7 +89,7 @@ class GuideFit(Row):
 
 @dataclass(frozen=True, kw_only=True)
 class Guiding(Section):
-    """The guide sets the cost, and not the result."""
+    """The guide sets the cost. It also decides where a way to fail could be missed."""
 
     guide: GuideFit
 
@@ -214,7 +219,11 @@ class BetweenSteps(Section):
 @dataclass(frozen=True, kw_only=True)
 class ResponseRisk(Row):
     """One response: its `probability` on its own, its `share` of the first crossings, the least β
-    and largest σ of its time points, and its `static` value."""
+    and largest σ of its time points, and its `static` value.
+
+    A response that is rarer than the model was checked for has a `bound` on its probability. If no
+    run crossed it, `probability` is that bound too, and has no `cov`.
+    """
 
     probability: float | None = ABSENT
     cov: float | None = ABSENT
@@ -223,6 +232,11 @@ class ResponseRisk(Row):
     beta_min: float | None = ABSENT
     sigma_max: float | None = ABSENT
     static: float = ABSENT
+    bound: float = ABSENT
+
+    @property
+    def only_bounded(self) -> bool:
+        return self.bound is not ABSENT and self.probability == self.bound
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -234,11 +248,16 @@ class Responses(Section):
             "probability": "probability",
             "cov": "±",
             "annual_rate": "annual rate",
+            "bound": "probability at most",
             "share": "first to cross",
             "beta_min": "least β",
             "sigma_max": "largest σ",
         }
-        return Table.of("Responses", "response", self.to_json()["responses"], headings)
+        rows = self.to_json()["responses"]
+        for name, response in self.responses.items():
+            if response.only_bounded:
+                rows[name] |= {"probability": None, "annual_rate": None}
+        return Table.of("Responses", "response", rows, headings)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from .coverage import Mechanism, Reach
 from .design import Optimisation
 from .findings import Findings, S
 from .first_passage import (
@@ -104,6 +105,8 @@ class ResultKeys:
     spectrum_match: MatchQuality
     responses: dict[str, ResponseRisk]
     probability_by_limit: ExceedanceCurve
+    coverage: Reach
+    mechanisms: list[Mechanism]
 
     order: list[list[str]]
     calls: int

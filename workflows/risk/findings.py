@@ -147,7 +147,11 @@ def _responses(study: FirstPassageStudy, estimate: RiskEstimate) -> Responses:
     rows = [ResponseRisk(share=share) for share in estimate.shares]
     if estimate.by_response is not None:
         for number, (rate, error) in enumerate(estimate.by_response.T):
+            bounded = not rate and estimate.bounds is not None
+            rate = rate if estimate.bounds is None else rate or estimate.bounds[number]
             rate = min(rate, estimate.failure.rate)
             probability, cov = in_years(study, rate, error)
             rows[number] = replace(rows[number], probability=probability, cov=cov, annual_rate=rate)
+            if bounded:
+                rows[number] = replace(rows[number], cov=None, bound=probability)
     return Responses(responses=dict(zip(study.names, rows)))

@@ -25,6 +25,7 @@ from ...results import (
 )
 from ..peaks import unseen_peaks
 from .beginning import begin
+from .coverage import coverage_findings
 from .failure import failure_arrays
 from .gradient import GRADIENT_CARE, GRADIENT_SHARE, gradient_target, sampled_gradient
 from .model import YieldingModel
@@ -84,9 +85,10 @@ def solve(model: YieldingModel, sampler: Sampler) -> Findings:
 def account_of_runs(
     model: YieldingModel, estimate: NonlinearEstimate, step: Step, headline: Findings
 ) -> Findings:
-    """What went wrong in them, their step, their guide, and one that failed."""
+    """What went wrong in them, their step, their guide, their screening, and one that failed."""
     study, shown = model.study, not model.session.case
     found = _troubles(model, estimate) + step.findings(model.target_cov) + _guiding(estimate, shown)
+    found += coverage_findings(model, estimate)
     if study.peaks_only:
         # With `between_steps`, what the substeps miss is part of the integration's error.
         points = model.substeps if study.analysis.between_steps else 1
@@ -98,10 +100,12 @@ def account_of_runs(
 
 def _responses(model: YieldingModel, estimate: NonlinearEstimate) -> Responses:
     assert estimate.shares is not None
-    own = zip(model.study.names, estimate.by_response, estimate.by_response_error, estimate.shares)
+    columns = estimate.by_response, estimate.by_response_error, estimate.shares, estimate.bounds
     rows = {
-        name: ResponseRisk(probability=value, cov=error / value if value else None, share=share)
-        for name, value, error, share in own
+        name: ResponseRisk(probability=value, cov=error / value, share=share)
+        if value
+        else ResponseRisk(probability=bound, cov=None, share=share, bound=bound)
+        for name, value, error, share, bound in zip(model.study.names, *columns)
     }
     return Responses(responses=rows)
 
