@@ -12,11 +12,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..control_variate import Prediction, mixed_shares
+from .calibration import WIDENING
 from .learning import Learner
 from .proposal import Motions
 
 NEYMAN_SHARE, FAILURE_SHARE, DEFENSIVE_SHARE = 0.65, 0.15, 0.2
-WIDENING = 1.3  # the allocation takes the calibration's scatter as this many times the measured
 # The guide's time is valued at this many times the model's, which keeps it the smaller part.
 GUIDE_PRICE = 16
 LEAST_RUN_VARIANCE = 0.4  # however good the guide, some runs are needed to check it

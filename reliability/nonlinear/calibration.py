@@ -34,6 +34,7 @@ LEAST_RUNS = 6  # near its limit, for a response to get a regression of its own
 # the response's usual miss. The last is four standard deviations.
 DEPARTURE_FACTOR, DEPARTURE_INDEX, DEPARTURE_MISSES = 1.08, 0.4, 12.5
 USUAL_MISS = 0.25  # a quantile, and a low one, since most runs may be those of a mechanism
+WIDENING = 1.3  # runs are allocated as if every scatter were this many times the measured
 LIKELIEST = 0.9  # the largest probability that is given a β
 
 
@@ -98,7 +99,8 @@ class Calibration:
         self._peaks = np.where(first & self._failed[:, None], np.maximum(reached, 1), reached)
         self._reached = self._tails.index(np.minimum(self._peaks, FAR_PAST))
         self.departed = self._departures()
-        self.mechanisms = [self._mechanism(r) for r in np.flatnonzero(self.departed.any(axis=0))]
+        fitted = map(self._mechanism, np.flatnonzero(self.departed.any(axis=0)))
+        self.mechanisms = [mechanism for mechanism in fitted if mechanism]
         self.modes = np.ones(count + len(self.mechanisms), bool)
         self._calibrate(fraction, Regression())
 
@@ -114,11 +116,18 @@ class Calibration:
         beyond = excess > np.maximum(DEPARTURE_INDEX, DEPARTURE_MISSES * usual)
         return self._usable & notable & beyond
 
-    def _mechanism(self, response: int) -> Mechanism:
+    def _mechanism(self, response: int) -> Mechanism | None:
+        """Takes from `departed` the runs that its onset does not explain."""
         runs, departed = self._runs, self.departed[:, response]
+        reached = np.minimum(self._peaks[:, response], FAR_PAST)
+        ratio = np.maximum(reached / np.maximum(runs.scores[:, response], SMALLEST), DEPARTURE_FACTOR)
+        sizes = departed * np.log(ratio)
         # A run that failed as foreseen could not have shown it.
         telling = departed | ~self._failed
-        onset = Onset.of(self._predicted[telling], runs.others[telling], departed[telling])
+        onset = Onset.of(self._predicted[telling], runs.others[telling], sizes[telling])
+        departed &= onset.explains(self._predicted, runs.others, sizes)
+        if not departed.any():
+            return None
         peaks = runs.scores[departed, response], self._peaks[departed, response]
         excess, scatter = fitted_excess(*peaks, self._stopped[departed])
         return Mechanism(int(response), onset, excess, scatter, self._subject.uncertain)
@@ -169,6 +178,13 @@ class Calibration:
     def responses(self) -> np.ndarray:
         """The one that crosses in each mode."""
         return np.array([*range(self._count), *(each.response for each in self.mechanisms)])
+
+    @property
+    def cost(self) -> float:
+        """The relative variance from one run, if runs are allocated as Neyman would."""
+        survey = self._proposal.survey
+        chance = self.chance(survey.features, survey.others, WIDENING)
+        return (survey.mean(np.sqrt(chance * (1 - chance))) / self.probability) ** 2
 
     def share_of_mechanisms(self, responses: set[int]) -> float:
         """Of the probability, that of the mechanisms in which one of the `responses` crosses."""

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..control_variate import ControlVariateEstimator, Prediction, Selection
 from ..estimate import Sensitivity
-from .allocation import WIDENING, allocated, roots_a_run
-from .calibration import Calibration
+from .allocation import allocated, roots_a_run
+from .calibration import WIDENING, Calibration
 from .guide import Guide
 from .guided import EXPECTED_ERROR, MOST_IN_A_ROUND, OVERSHOOT
 from .learning import Learner

@@ -50,6 +50,11 @@ class Guide(ABC):
             scores[far] *= (FAR_PAST * WEAKEST**depth**2 / worst[far])[:, None]
         return scores
 
+    def unbroken(self) -> Guide | None:
+        """The same with parts that never break, if it has any that do. Their failure is then left
+        to a mechanism, which is the better where a break is hard to foretell."""
+        return None
+
     def miss(self, runs: Runs) -> float:
         """The mean error in the logarithm of the demand, near the limit."""
         own, true = np.clip([self.demand(runs.points), runs.peaks.worst], SLIGHT, FAR_PAST)

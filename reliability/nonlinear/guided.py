@@ -107,8 +107,7 @@ class NewMechanismError(Exception):
 
 def screen_after_round(learner: Learner, reserved: int = 0) -> None:
     """Raises `NewMechanismError`, unless too few runs are left to start again."""
-    share, tally = learner.screen(reserved), learner.tally
-    if share > tally.target_cov and tally.left - reserved >= FIRST_ROUND:
+    if learner.screen(reserved) and learner.tally.left - reserved >= FIRST_ROUND:
         raise NewMechanismError
 
 

@@ -37,9 +37,11 @@ BLIND_RUNS, TRAINING_BETAS = 60, (2, 6)
 FIT_RUNS, FIT_RUNS_A_VARIABLE = 24, 5  # at most, of the runs nearest the limit
 JUDGED_FROM = 24  # runs, of which every third is then left out of a fit to judge it
 MOST_LESSONS, MOST_REMEMBERED = 240, 1500  # runs that are kept whole, and by their peaks
-# Scatters, in β. Below the first there is nothing to gain. Above the second, a committee of sticks
-# is tried, and above the third another kind of guide.
-GOOD, FAIR, POOR = 0.035, 0.07, 0.15
+FAIR = 0.07  # a scatter in β, above which a committee of sticks is tried
+POOR = 0.15  # and above which another kind of guide is
+CHEAP = 0.6  # a relative variance from one run, below which the runs that check a guide suffice
+# The calibration is smooth, so it rates a guide with a part that breaks too well by about this.
+BREAK_PRICE = 4
 MEMBERS, LEAST_TAUGHT = 4, 8  # of a committee, and the runs for each
 MOTIONLESS = 1e4  # a linear β past this is rounding, or a gap that has yet to close
 
@@ -169,14 +171,14 @@ class Learner:
         self.run(subject.at(points, self.rng.uniform(low, high, (count, len(low)))))
 
     def fit(self) -> None:
-        """Keep the best of the guides on offer, and calibrate it. Raises `NoProgressError` if there
-        is none that can fail."""
+        """Keep the guide, new or present, that is expected to take the fewest runs. Raises
+        `NoProgressError` if there is none that can fail."""
         if self.subject.layout is None and self.guide is None:
             self._run_blind()
         lessons = self.nearest()
         judged = (np.arange(len(lessons)) % 3 == 2) & (len(lessons) >= JUDGED_FROM)
         taught, judges = lessons[~judged], lessons[judged] if judged.any() else lessons
-        offers = [self.guide] if self.guide else []
+        offers: list[Guide] = []
         if self.subject.layout:
             with suppress(np.linalg.LinAlgError):
                 offers.append(self._stick(taught))
@@ -192,13 +194,47 @@ class Learner:
 
             offers.append(OscillatorGuide(self.subject, taught))
         self.fitted_to = len(lessons)
-        for guide in sorted(offers, key=lambda guide: guide.miss(judges)):
-            with suppress(NoProgressError):
-                if guide is not self.guide:
-                    self.proposal = self.propose(guide, self.rng, self._depth)
-                    self.guide, self._scores = guide, []
-                return self.calibrate()
-        raise NoProgressError("no guide finds a way to failure")
+        offers.sort(key=lambda guide: guide.miss(judges))
+        rivals = self._first_that_fails(offers)
+        if self.guide:
+            self.calibrate()
+            rivals.insert(0, self)
+            if self.subject.layout and self.mechanisms:
+                with suppress(np.linalg.LinAlgError):
+                    rivals += self._first_that_fails([self._stick(self._before_onsets(lessons))])
+        if not rivals:
+            raise NoProgressError("no guide finds a way to failure")
+        vars(self).update(vars(min(rivals, key=Learner._cost)))
+
+    def _cost(self) -> float:
+        return self.calibration.cost * (BREAK_PRICE if self.proposal.guide.unbroken() else 1)
+
+    def _first_that_fails(self, offers: list[Guide]) -> list[Learner]:
+        """Calibrated, and with its unbroken form if it has one."""
+        for offer in offers:
+            if rival := self._with_guide(offer):
+                unbroken = offer.unbroken() if rival._cost() > CHEAP else None
+                return [rival, *filter(None, [unbroken and self._with_guide(unbroken)])]
+        return []
+
+    def _before_onsets(self, runs: Runs) -> Runs:
+        """Those in which no mechanism set in, since the others may spoil a fit. Or else all."""
+        scores, peaks = self.proposal.guide.demands(runs.points), runs.peaks.demand.max(axis=1)
+        intact = np.ones(len(runs), bool)
+        for mechanism in self.mechanisms:
+            column = mechanism.response
+            intact &= peaks[:, column] <= scores[:, column] * np.exp(mechanism.excess / 3)
+        return runs[intact] if intact.sum() >= LEAST_TAUGHT else runs
+
+    def _with_guide(self, guide: Guide) -> Learner | None:
+        other = copy(self)
+        try:
+            other.proposal = self.propose(guide, self.rng, self._depth)
+        except NoProgressError:
+            return None
+        other.guide, other._scores = guide, []
+        other.calibrate()
+        return other
 
     def _stick(self, runs: Runs) -> Guide:
         """From those nearest the limit, and with other variables some at their middle."""
@@ -246,20 +282,22 @@ class Learner:
         pairs = zip(calibration.mechanisms, calibration.by_mechanism)
         return [mechanism for mechanism, probability in pairs if probability > least]
 
-    def screen(self, reserved: int = 0) -> float:
+    def screen(self, reserved: int = 0) -> bool:
         """Take every part to a rare demand. Where one newly departs from the guide, locate its
-        onset and fit again. Returns the share of the probability that such mechanisms have. So
-        many runs are `reserved` for others."""
-        share = 0.0
+        onset; and fit again if its share of the probability is more than the target error. Returns
+        whether it was. So many runs are `reserved` for others."""
+        matters = False
         for _ in range(SCREENING_PASSES):
             self._screen_with(self.screening.motions(self.compared(), self.rng), reserved)
             if not (new := {mechanism.response for mechanism in self.mechanisms} - self._located):
                 break
             self._located |= new
             self.locate(reserved)
-            share = max(share, self.calibration.share_of_mechanisms(new))
-            self.fit()
-        return share
+            if self.calibration.share_of_mechanisms(new) > self.tally.target_cov:
+                matters = True
+                if self._improvable:
+                    self.fit()
+        return matters
 
     def locate(self, reserved: int = 0) -> None:
         """Run motions near the mechanisms' onsets, with the other variables spread out."""
@@ -279,7 +317,7 @@ class Learner:
 
     @property
     def _improvable(self) -> bool:
-        return self.calibration.scatter > GOOD or bool(self.mechanisms)
+        return self._cost() > CHEAP
 
     @property
     def learning(self) -> bool:

@@ -8,7 +8,8 @@ the part's demand, though not what follows:
 
 b_j is the rarity of gauge j's demand, and z are the uncertain variables and the settings. x_r and
 y_r are the surrogate's and the model's peaks of the response that departs. κ is the share of the
-runs past the onset that show it.
+runs past the onset that show it. A small departure may also be the surrogate's ordinary error, so
+the fit is of a mixture of the two.
 """
 
 from __future__ import annotations
@@ -16,20 +17,24 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, log_expit, log_ndtr, ndtr, ndtri
+from scipy.special import expit, log_expit, log_ndtr, ndtr
 
 from ..control_variate import Pool
 from .guide import FAR_PAST
 from .tails import Tails
 
-# The prior of c₁ is that of an onset which is known to about a quarter in β.
-SHARPNESS, SHARPNESS_SPREAD = 4.0, 2.0
-FLATTEST = 0.2  # of c₁: a mechanism is never rarer at a larger demand
-INTERCEPT_SPREAD = 15.0  # of c₀, which leaves it to the runs
-VARIABLE_SPREAD = 3.0  # of γ: a strength with a scatter of 15% moves the onset by about 1 in β
+# The prior of c₁ is that of an onset which is known to about a sixth in β.
+SHARPNESS, SHARPNESS_SPREAD = 6.0, 4.0
+FLATTEST = 1.0  # of c₁: an onset that is vaguer than 1 in β is none
+INTERCEPT_SPREAD = 30.0  # of c₀, which leaves it to the runs
+VARIABLE_SPREAD = 5.0  # of γ: a strength with a scatter of 15% moves the onset by about 1 in β
+DOUBT = 2.0  # the variance of a fitted probit, times the departures that it rests on
 # The values that κ may take. A surrogate that has learned a mechanism only misses it now and then.
 SHARES = np.array([0.85, 0.4, 0.15, 0.05])
-FISHER_STEPS, LONGEST_STEP = 40, 1.5  # of the probit's fit
+# The chance that an ordinary error passes for a departure is the first, and falls by a factor of e
+# with each step of the second in the logarithm of its size.
+ORDINARY_ERROR, ERROR_SCALE = 0.05, 0.1
+FISHER_STEPS, LONGEST_STEP = 40, 3.0  # of the probit's fit
 RAREST = 8.0  # b is cut off here, since it only extrapolates
 # The prior of s is this share of a, and is worth so many runs.
 RELATIVE_SCATTER, PRIOR_RUNS = 0.35, 2
@@ -38,65 +43,68 @@ SMALLEST = 0.02  # of a limit: a demand below it is taken as this
 
 @dataclass(frozen=True)
 class Onset:
-    """A probit on one `column` of the demands, with the `covariance` of its `coefficients`, and
-    its `share` κ."""
+    """A probit on one `column` of the demands, with its `coefficients` and its `share` κ. The
+    probit itself is uncertain, with this `variance`."""
 
     column: int
     coefficients: np.ndarray
-    covariance: np.ndarray
     share: float
+    variance: float
 
     @classmethod
-    def of(cls, index: np.ndarray, others: np.ndarray, departed: np.ndarray) -> Onset:
-        """The likeliest, of those on each column of `index` (runs, columns) with each share."""
+    def of(cls, index: np.ndarray, others: np.ndarray, excess: np.ndarray) -> Onset:
+        """The likeliest, of those on each column of `index` (runs, columns) with each share.
+        `excess` is the logarithm of each run's departure, or zero."""
         design = np.array([_design(column, others) for column in index.T])
-        fits = [_fitted_probits(design, departed, share) for share in SHARES]
-        posteriors = np.array([posterior for posterior, _, _ in fits])
+        fits = [_fitted_probits(design, excess, share) for share in SHARES]
+        posteriors = np.array([posterior for posterior, _ in fits])
         share, column = np.unravel_index(posteriors.argmax(), posteriors.shape)
-        _, coefficients, hessians = fits[share]
-        # With c₁ held: its own uncertainty would spread the onset over demands far below any seen.
-        covariance, free = np.zeros(hessians[column].shape), np.arange(design.shape[2]) != 1
-        covariance[np.ix_(free, free)] = np.linalg.inv(hessians[column][np.ix_(free, free)])
-        fitted = coefficients[column].round(3), covariance.round(4)
-        return cls(int(column), *fitted, float(SHARES[share]))
+        variance = DOUBT * (1 + others.shape[1]) / np.count_nonzero(excess)
+        return cls(int(column), fits[share][1][column].round(3), float(SHARES[share]), variance)
 
-    def probit(self, index: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Its mean and its variance over the coefficients' uncertainty."""
-        design = _design(index[:, self.column], others)
-        variance = np.sum(design @ self.covariance * design, axis=1)
-        return design @ self.coefficients, np.maximum(variance, 0)
+    def probit(self, index: np.ndarray, others: np.ndarray) -> np.ndarray:
+        return _design(index[:, self.column], others) @ self.coefficients
 
     def chance(self, index: np.ndarray, others: np.ndarray, cautious: bool = False) -> np.ndarray:
-        """A `cautious` one allows for the coefficients' uncertainty."""
-        mean, variance = self.probit(index, others)
-        return self.share * ndtr(mean / np.sqrt(1 + cautious * variance))
+        """A `cautious` one allows for the probit's uncertainty."""
+        return self.share * ndtr(self.probit(index, others) / np.sqrt(1 + cautious * self.variance))
+
+    def explains(self, index: np.ndarray, others: np.ndarray, excess: np.ndarray) -> np.ndarray:
+        """By run, whether it departed, and more likely by this onset than by an ordinary error."""
+        return (excess > 0) & (self.chance(index, others) > _ordinary(excess))
+
+
+def _ordinary(excess: np.ndarray) -> np.ndarray:
+    return ORDINARY_ERROR * np.exp(-excess / ERROR_SCALE)
 
 
 def _fitted_probits(
-    design: np.ndarray, departed: np.ndarray, share: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By Fisher scoring, for each of the `design` matrices: the log posterior at its mode, the
-    coefficients there, and the Hessian."""
+    design: np.ndarray, excess: np.ndarray, share: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """By Fisher scoring, for each of the `design` matrices: the log posterior at its mode, and the
+    coefficients there."""
     spreads = np.r_[INTERCEPT_SPREAD, SHARPNESS_SPREAD, [VARIABLE_SPREAD] * (design.shape[2] - 2)]
-    prior = np.eye(len(spreads))[1] * SHARPNESS
+    prior, departed = np.eye(len(spreads))[1] * SHARPNESS, excess > 0
     prior[0] = -SHARPNESS * np.median(design[:, departed, 1])
-    fits = np.zeros((len(design), len(prior)))
-    fits[:, 0], fits[:, 1] = ndtri(departed.mean() / 2), FLATTEST
+    fits, log_ordinary = np.zeros((len(design), len(prior))), np.log(_ordinary(excess) + 1e-300)
+    fits[:, 0] = -FLATTEST * np.average(design[..., 1], axis=1, weights=excess)
+    fits[:, 1] = FLATTEST
     for _ in range(FISHER_STEPS):
         probit = np.clip(np.einsum("crk,ck->cr", design, fits), -30, 30)
         log_chance = np.log(share) + log_ndtr(probit)
-        chance = np.exp(log_chance)
+        chance, by_onset = np.exp(log_chance), departed * expit(log_chance - log_ordinary)
         rate = np.exp(np.log(share) - probit**2 / 2 - log_chance) / np.sqrt(2 * np.pi)
-        pulls = rate * (departed - chance) / (1 - chance)
+        pulls = rate * (by_onset - chance) / (1 - chance)
         # A departure far below the onset is left with no Fisher information, and needs some.
-        weights = np.maximum(rate**2 * chance / (1 - chance), departed * (probit < 0))
+        weights = np.maximum(rate**2 * chance / (1 - chance), by_onset * (probit < 0))
         hessian = (design.transpose(0, 2, 1) * weights[:, None]) @ design + np.diag(spreads**-2)
         gradient = np.einsum("crk,cr->ck", design, pulls) - (fits - prior) / spreads**2
         step = np.linalg.solve(hessian, gradient[..., None])[..., 0]
         fits += step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / LONGEST_STEP, 1)
         fits[:, 1] = np.maximum(fits[:, 1], FLATTEST)
-    likelihood = np.where(departed, log_chance, np.log1p(-chance)).sum(axis=1)
-    return likelihood - np.sum(((fits - prior) / spreads) ** 2, axis=1) / 2, fits, hessian
+    either = np.logaddexp(log_chance, log_ordinary)
+    likelihood = np.where(departed, either, np.log1p(-chance)).sum(axis=1)
+    return likelihood - np.sum(((fits - prior) / spreads) ** 2, axis=1) / 2, fits
 
 
 def _design(index: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..control_variate import ControlVariateEstimator, Prediction, Selection, mixed_shares
-from ..nonlinear.allocation import WIDENING, roots_a_run
+from ..nonlinear.allocation import roots_a_run
+from ..nonlinear.calibration import WIDENING
 from ..nonlinear.estimate import NonlinearEstimate, outcomes
 from ..nonlinear.guided import (
     ENDLESS,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -45,8 +46,7 @@ class StickGuide(Guide):
         self._unit = subject.linear.margin.min(axis=0)
         records = self._records(runs)
         self._stick = stick = self._fitted(records)
-        used = dict.fromkeys(laws.NAMES[law] for law in np.sort(stick.springs.laws))
-        self.name = f"stick ({', '.join(used)})"
+        self.name = _name(stick)
         self.seconds = _seconds(stick)
         history = runs.peaks.history.transpose(2, 0, 1)[records.valid] / self._unit
         responses, self._offsets = _readout(stick, records, history)
@@ -54,6 +54,15 @@ class StickGuide(Guide):
         self._readout = np.vstack([responses, stick.along(records.frame.gauges), sway])
         self._gains = np.zeros((1 + subject.others, subject.linear.count))
         self._gains = self._fitted_gains(runs)
+
+    def unbroken(self) -> Guide | None:
+        springs, other = self._stick.springs, copy(self)
+        if not (brittle := springs.laws == laws.BRITTLE).any():
+            return None
+        springs = replace(springs, laws=np.where(brittle, laws.ELASTIC, springs.laws))
+        other._stick = replace(self._stick, springs=springs)
+        other.name = _name(other._stick)
+        return other
 
     def _records(self, runs: Runs) -> Records:
         subject, peaks = self.subject, runs.peaks
@@ -142,6 +151,11 @@ class StickGuide(Guide):
             free = history[-len(window) :, residual]
             extremes[:, residual] = np.tensordot(window / window.sum(), free, 1)
         return extremes.transpose(2, 0, 1)
+
+
+def _name(stick: Stick) -> str:
+    used = dict.fromkeys(laws.NAMES[law] for law in np.sort(stick.springs.laws))
+    return f"stick ({', '.join(used)})"
 
 
 def _seconds(stick: Stick) -> float:
