@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-all lint bench
 
 demo: $(VENV)/.installed
 	$(BIN)/upcross example frame build/demo
@@ -11,6 +11,9 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -n auto --dist worksteal
 
+test-all: $(VENV)/.installed-test
+	$(BIN)/python -m pytest -n auto --dist worksteal --all-examples
+
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -18,7 +21,7 @@ lint: $(VENV)/.installed-lint
 
 bench: $(VENV)/.installed-bench
 	status=0; for name in main_job ground_motions large_models systems system_accuracy form workers \
-			topology yielding steel_frame yielding_design risk tcl tno hidden_modes \
+			topology yielding population steel_frame yielding_design risk tcl tno hidden_modes \
 			pushover_design width large_store first_order; do \
 		$(BIN)/python benchmarks/$$name.py || status=1; \
 	done; exit $$status

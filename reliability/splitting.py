@@ -83,10 +83,12 @@ class Splitting:
         rng: np.random.Generator,
         max_levels: int = MAX_LEVELS,
         precision: str = "f8",
+        may_stall: bool = False,
     ) -> Splitting:
         """Choose the levels and step sizes by a pilot run of `size` samples a level.
 
         If it stops at `max_levels`, fewer than one in `CHILDREN` of the last stage's samples fail.
+        So it is where the levels stop falling, which is an error unless it `may_stall`.
         """
         levels: list[float] = []
         steps: list[float] = []
@@ -97,6 +99,8 @@ class Splitting:
                 break
             stuck = bool(levels) and level >= levels[-1]
             if len(levels) == MAX_LEVELS or (stuck and retries == RETRIES):
+                if may_stall:
+                    break
                 raise NoProgressError(
                     f"subset simulation stalled at a margin of {level:.4g} after {len(levels)} "
                     "levels: failure is impossible, rarer than 1e-50, or the margin is flat there"

@@ -18,16 +18,22 @@ def pytest_addoption(parser):
         default=0,
         help="draw other random numbers for every seed, to find tests that pass by luck",
     )
-    parser.addoption("--all-examples", action="store_true", help="pin the slow examples too")
+    parser.addoption(
+        "--all-examples", action="store_true", help="pin the slow examples, and run slow cases"
+    )
 
 
 def pytest_configure(config):
     config.addinivalue_line(
         "markers", "own_seeds: needs the random numbers that another process draws"
     )
+    config.addinivalue_line("markers", "slow: runs only with --all-examples")
 
 
 def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if item.get_closest_marker("slow") and not config.getoption("--all-examples"):
+            item.add_marker(pytest.mark.skip("slow"))
     if offset := config.getoption("--seed-offset"):
         from hypothesis import is_hypothesis_test, seed
 

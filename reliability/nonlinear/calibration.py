@@ -20,11 +20,12 @@ from scipy.special import expit, log_expit, log_ndtr, ndtri
 from ..normal import TINY
 from .guide import FAR_PAST, SLIGHT
 from .mechanisms import SMALLEST, Mechanism, Onset, fitted_excess
-from .proposal import Proposal
+from .proposal import Motions, Proposal
 from .runs import Peaks
 
 WINDOW = 1.0  # in β: a run that falls further short of the limit is only known to do so
 FURTHEST = 3.0  # the surrogate's lead counts as no lower than this below the limit
+PAST = 0.5  # and no higher than this above it: its own false collapses say nothing of its scatter
 RIVAL = 0.5  # a run calibrates each response whose lead is within this of the largest
 # The prior: the spreads of the offset and the slope, and so many runs' worth of a scatter.
 OFFSET_SPREAD, SLOPE_SPREAD, PRIOR_RUNS, PRIOR_SCATTER = 0.5, 0.3, 2, 0.15
@@ -53,7 +54,7 @@ class Regression:
         from scipy.optimize import minimize
 
         failed, short = reached >= 0, reached <= -WINDOW
-        predicted, reached = np.clip(predicted, -FURTHEST, FURTHEST), np.clip(reached, -WINDOW, 0)
+        predicted, reached = np.clip(predicted, -FURTHEST, PAST), np.clip(reached, -WINDOW, 0)
         exact = np.count_nonzero(~failed & ~short) + PRIOR_RUNS
 
         def cost(values: np.ndarray) -> float:
@@ -120,7 +121,9 @@ class Calibration:
         """Takes from `departed` the runs that its onset does not explain."""
         runs, departed = self._runs, self.departed[:, response]
         reached = np.minimum(self._peaks[:, response], FAR_PAST)
-        ratio = np.maximum(reached / np.maximum(runs.scores[:, response], SMALLEST), DEPARTURE_FACTOR)
+        ratio = np.maximum(
+            reached / np.maximum(runs.scores[:, response], SMALLEST), DEPARTURE_FACTOR
+        )
         sizes = departed * np.log(ratio)
         # A run that failed as foreseen could not have shown it.
         telling = departed | ~self._failed
@@ -179,12 +182,10 @@ class Calibration:
         """The one that crosses in each mode."""
         return np.array([*range(self._count), *(each.response for each in self.mechanisms)])
 
-    @property
-    def cost(self) -> float:
+    def cost(self, pool: Motions) -> float:
         """The relative variance from one run, if runs are allocated as Neyman would."""
-        survey = self._proposal.survey
-        chance = self.chance(survey.features, survey.others, WIDENING)
-        return (survey.mean(np.sqrt(chance * (1 - chance))) / self.probability) ** 2
+        chance, wide = (self.chance(pool.features, pool.others, by) for by in (1.0, WIDENING))
+        return (pool.mean(np.sqrt(wide * (1 - wide))) / max(pool.mean(chance), 1e-150)) ** 2
 
     def share_of_mechanisms(self, responses: set[int]) -> float:
         """Of the probability, that of the mechanisms in which one of the `responses` crosses."""

@@ -172,10 +172,11 @@ class _Rounds:
         return probability, max(by_run + by_root / roots, 1e-3), roots
 
     def _need(self, variance: float) -> int:
-        """How many more runs, by the `variance` that is expected or by the scatter so far."""
+        """How many more runs, each of this `variance`. Where the error so far is larger than was
+        expected, so will theirs be."""
         to_check = self._least - self.counted + np.sqrt(self._least)
-        by_scatter = self.counted * (self._goal / max(self._measured, 1) - 1)
-        need = max(OVERSHOOT * self._lacking * variance, to_check, by_scatter, LAST_ROUND)
+        worse = max(self.precision / max(self._measured, 1), 1)
+        need = max(OVERSHOOT * self._lacking * variance * worse, to_check, LAST_ROUND)
         return int(min(need, ENDLESS))
 
     def _add(self, need: int, left: int, variance: float, roots: float) -> None:

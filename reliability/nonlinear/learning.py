@@ -40,6 +40,7 @@ MOST_LESSONS, MOST_REMEMBERED = 240, 1500  # runs that are kept whole, and by th
 FAIR = 0.07  # a scatter in β, above which a committee of sticks is tried
 POOR = 0.15  # and above which another kind of guide is
 CHEAP = 0.6  # a relative variance from one run, below which the runs that check a guide suffice
+WORSE = 5  # times the cost that a guide had when it was chosen, which calls for another
 # The calibration is smooth, so it rates a guide with a part that breaks too well by about this.
 BREAK_PRICE = 4
 MEMBERS, LEAST_TAUGHT = 4, 8  # of a committee, and the runs for each
@@ -67,6 +68,7 @@ class Learner:
         self._scores: list[np.ndarray] = []
         self.guide: Guide | None = None
         self.fitted_to = self.screening_runs = 0
+        self._fitted_cost = np.inf
         self._located: set[int] = set()  # responses whose mechanisms have had their onsets sought
         self._depth = min(SCREENING_DEPTH, DEPTH_A_COV * tally.target_cov)
 
@@ -205,9 +207,11 @@ class Learner:
         if not rivals:
             raise NoProgressError("no guide finds a way to failure")
         vars(self).update(vars(min(rivals, key=Learner._cost)))
+        self._fitted_cost = self._cost()
 
     def _cost(self) -> float:
-        return self.calibration.cost * (BREAK_PRICE if self.proposal.guide.unbroken() else 1)
+        price = BREAK_PRICE if self.proposal.guide.unbroken() else 1
+        return price * self.calibration.cost(self.proposal.first)
 
     def _first_that_fails(self, offers: list[Guide]) -> list[Learner]:
         """Calibrated, and with its unbroken form if it has one."""
@@ -322,11 +326,14 @@ class Learner:
     @property
     def learning(self) -> bool:
         """Whether more runs are worth keeping whole."""
-        return self._improvable and sum(map(len, self.lessons)) < MOST_LESSONS
+        return sum(map(len, self.lessons)) < MOST_LESSONS and self._improvable
 
     def improve(self) -> bool:
-        """Fit again if there is enough that is new, and to gain. Returns whether it did."""
-        if due := self._improvable and sum(map(len, self.lessons)) >= 2 * self.fitted_to:
+        """Fit again if there is much to gain, and the runs have doubled or have shown the guide to
+        be far worse than it seemed. Returns whether it did."""
+        lessons = sum(map(len, self.lessons))
+        worse = lessons > self.fitted_to and self._cost() > WORSE * max(self._fitted_cost, CHEAP)
+        if due := worse or (lessons >= 2 * self.fitted_to and self._improvable):
             self.fit()
         return due
 

@@ -2,7 +2,7 @@
 
 The survey covers the tail of every response and gauge. Its level k is the union of the events
 {x_j > t_jk, and no failure}, each of probability 8⁻ᵏ, with that of the worst response (generalised
-subset simulation; Li, Ma and Cao, 2015). The pools for the estimate aim at failure alone.
+subset simulation). The pools for the estimate aim at failure alone.
 """
 
 from __future__ import annotations
@@ -34,6 +34,7 @@ Lead = Callable[[np.ndarray, np.ndarray], np.ndarray]
 PLANNING_ROOTS = 400  # enough to place each level to about 15% in probability
 POOL_VALUES = 1_500_000  # the roots' variables in one pool: 6 MB a level
 POOL_ROOTS = (400, 1500)  # enough to reach the deepest level, and to fill the guide's vectors
+SPARE_LEVELS = 6  # past the survey's last, for a model that is far safer than its guide
 MOST_GROWTH = 4  # of a pool over its plan; levels that were placed too close would fill the memory
 
 
@@ -88,7 +89,9 @@ class Proposal:
             return np.c_[-self._lead(demands, self.guide.subject.others_of(points)), demands]
 
         dimension = self.guide.subject.dimension
-        return Splitting.plan(margin, dimension, PLANNING_ROOTS, self._rng, precision="f4")
+        # Any levels split the space into strata, so a lead that never reaches zero does no harm.
+        most = SPARE_LEVELS + int(-np.log(self.survey.weights.min()) / np.log(CHILDREN))
+        return Splitting.plan(margin, dimension, PLANNING_ROOTS, self._rng, most, "f4", True)
 
     def _pool(self, size: int) -> Motions:
         stages = self._splitting.run(size, self._rng, MOST_GROWTH * size * self.levels)

@@ -134,6 +134,8 @@ def near_onset(
     points = subject.at(points, rng.uniform(low, high, (len(points), len(low))))
     scores, others = guide.demands(points), subject.others_of(points)
     probit = mechanism.onset.probit(proposal.tails.index(scores), others)
-    unsure = np.exp(-(probit**2) / (1 + mechanism.onset.variance)) * (guide.worst(scores) < 1) + 1e-300
+    unsure = (
+        np.exp(-(probit**2) / (1 + mechanism.onset.variance)) * (guide.worst(scores) < 1) + 1e-300
+    )
     chosen = weighted_order(unsure, rng)[:count]
     return points[[row for row in chosen if subject.admits(others[row])]]

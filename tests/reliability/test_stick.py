@@ -48,13 +48,24 @@ def stresses(material, strains):
         (("Hysteretic", *SMOOTH_PEAKS, 1, 1, 0, 0), [(laws.PEAK_ORIENTED, 1, 1)]),
         (
             ("Hysteretic", 1, 1, 1, 2.5, 0.3, 9.5, -1, -1, -1, -2.5, -0.3, -9.5, 1, 1, 0, 0),
-            [(laws.DEGRADING, 1, 1, 0, 0.1, 0.2, 0, 0, 1, 1)],
+            [(laws.DEGRADING, 1, 1, 0, 0.1**0.5, 0.05**0.5, 0, 0, 1, 1, 0, 0.3)],
+        ),
+        (
+            ("Hysteretic", 1, 1, 1.1, 3, 0.3, 11, -1, -1, -1.1, -3, -0.3, -11, 0.7, 0.3, 0, 0),
+            [(laws.DEGRADING, 1, 1, 0, (2 / 15) ** 0.5, 0.05**0.5, 0, 0, 0.7, 0.3, 0.1**0.5, 0.3)],
         ),
     ],
     ids=lambda value: value[0] if isinstance(value, tuple) else "",
 )
 def test_a_law_follows_its_material(material, rows):
     assert force(springs(*rows), CYCLES) == pytest.approx(stresses(material, CYCLES), abs=0.03)
+
+
+def test_a_brittle_spring_is_elastic_until_it_breaks_for_good():
+    forces = force(springs((laws.BRITTLE, 2, 3, 0)), CYCLES)
+    largest = np.maximum.accumulate(np.abs(CYCLES))
+    assert forces[largest < 2.9] == pytest.approx(2 * CYCLES[largest < 2.9], abs=1e-4)
+    assert not forces[largest > 3.1].any()
 
 
 def test_no_hysteretic_law_gives_back_more_work_than_it_took():

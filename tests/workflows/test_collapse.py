@@ -189,5 +189,7 @@ def test_the_cap_holds_for_gradients_and_designs(tmp_path, tables):
 
 def test_a_cap_that_is_too_small_is_refused_before_it_is_spent(tmp_path):
     tables = {"analysis": {"max_runs": 50}, "sensitivity": {"parameters": ["k"]}}
-    with pytest.raises(StudyError, match=r"max_runs leaves too few runs.*: [1-6] have been made"):
+    with pytest.raises(StudyError, match=r"max_runs leaves too few.*: [1-6] have been") as refusal:
         solve(weak(tmp_path, **tables))
+    tables["analysis"]["max_runs"] = int(re.search(r"at least (\d+)", str(refusal.value))[1])
+    assert solve(weak(tmp_path / "again", **tables)).fe_runs <= tables["analysis"]["max_runs"]

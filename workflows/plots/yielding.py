@@ -55,7 +55,7 @@ def hysteresis(result: Result, axes: Axes) -> None:
 
 @plot_of("guide")
 def guide(result: Result, axes: Axes) -> None:
-    """The guide against the model, run by run. Scatter costs runs, and does not bias the result."""
+    """The guide against the model, run by run. Points far above the line are a mechanism."""
     found = result.arrays["guide"]
     scores, demands = np.minimum([found["scores"], found["demands"]], FURTHEST)
     axes.plot([0, FURTHEST], [0, FURTHEST], color=GREY, linewidth=0.8)
