@@ -54,7 +54,7 @@ def member_gauges(
     moving = lengths > TIED * np.sqrt(squares[-1]) * sizes
     gauges, tags = gauges[moving] / sizes[moving, None], tags[moving]
     vectors = vectors[moving] / lengths[moving, None]
-    chosen = _distinct(vectors, np.count_nonzero(is_drift[moving]))
+    chosen = _distinct(vectors, int(is_drift[moving].sum()))
     return gauges[chosen], np.array([_named(vectors, tags, gauge) for gauge in chosen])
 
 

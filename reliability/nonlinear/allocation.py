@@ -21,7 +21,7 @@ NEYMAN_SHARE, FAILURE_SHARE, DEFENSIVE_SHARE = 0.65, 0.15, 0.2
 GUIDE_PRICE = 16
 LEAST_RUN_VARIANCE = 0.4  # however good the guide, some runs are needed to check it
 # Runs are no cure for too few roots, which may add this variance, or this share of the runs' own.
-MOST_ROOT_VARIANCE, ROOT_SHARE = 1.6, 0.5
+MOST_ROOT_VARIANCE, ROOT_SHARE = 1.2, 0.5
 MOST_ROOTS_A_RUN = 2000
 
 

@@ -100,7 +100,7 @@ class Calibration:
         self._peaks = np.where(first & self._failed[:, None], np.maximum(reached, 1), reached)
         self._reached = self._tails.index(np.minimum(self._peaks, FAR_PAST))
         self.departed = self._departures()
-        fitted = map(self._mechanism, np.flatnonzero(self.departed.any(axis=0)))
+        fitted = map(self._mechanism, np.flatnonzero(self.departed.any(axis=0)).tolist())
         self.mechanisms = [mechanism for mechanism in fitted if mechanism]
         self.modes = np.ones(count + len(self.mechanisms), bool)
         self._calibrate(fraction, Regression())

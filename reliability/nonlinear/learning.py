@@ -218,7 +218,8 @@ class Learner:
         for offer in offers:
             if rival := self._with_guide(offer):
                 unbroken = offer.unbroken() if rival._cost() > CHEAP else None
-                return [rival, *filter(None, [unbroken and self._with_guide(unbroken)])]
+                other = self._with_guide(unbroken) if unbroken else None
+                return [rival, other] if other else [rival]
         return []
 
     def _before_onsets(self, runs: Runs) -> Runs:

@@ -49,6 +49,8 @@ class Proposal:
     """The `survey` reaches demands whose probability is `depth` times the surrogate's own of
     failing. Raises `NoProgressError` if that cannot fail. Pools need one that has been `aimed`."""
 
+    _lead: Lead
+
     def __init__(self, guide: Guide, rng: np.random.Generator, depth: float) -> None:
         self.guide, self._rng = guide, rng
         self.survey = self._survey(depth)

@@ -212,7 +212,7 @@ def guided_risk(
     assert own.shares is not None and own.coverage is not None
     states = sampler.states() if counted else []
     # The responses' errors are widened as the rate's own is, where more was expected than measured.
-    widening = states[-1].error / own.error if states and states[-1].rate and own.value else 1.0
+    widening = states[-1].error / own.error if states and own.value and own.error else 1.0
     alone = np.array([own.by_response, widening * own.by_response_error])
     done = done and own.coverage.complete
     given = own.method, tally.runs, done, own.shares, alone, warnings, own.bounds

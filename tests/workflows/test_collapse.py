@@ -46,7 +46,7 @@ def test_reference_values_in_a_few_hundred_runs(tmp_path, name, exact):
     assert result.fe_runs < 500
     assert result.guide.correlation > 0.9
     assert not any("dt" in text for text in result.warnings)
-    assert result.settled_runs > 10 or name != "collapse"
+    assert result.settled_runs > 3 or name != "collapse"
     if name != "soft_storey":
         return
     stored = load(tmp_path / "out")

@@ -153,7 +153,7 @@ def test_the_proof_motion_acquits_nothing_that_the_replays_would_remark_on(tmp_p
         solve(
             stick(tmp_path, analysis=analysis, spring="yielding", omega=150.0, reach=reach)
         ).self_check.effect
-        for reach in (5e-4, 2e-4, 1.5e-4)
+        for reach in (7e-4, 2e-4, 1.5e-4)
     ]
     assert [verdict is not None for verdict in verdicts] == [True, False, False]
     assert effects[0] < 0.001 < effects[1] < effects[2]

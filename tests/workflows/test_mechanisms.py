@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from exact import KT, SIGMAS
 from hazards import CURVE, G, plain_rates, spectral
-from studies import YIELDING, case, solve, write_study
+from studies import SHORT, YIELDING, case, solve, write_study
 
 from upcross.workflows import load, run
 
@@ -83,7 +83,7 @@ def test_a_brittle_brace_is_found_named_and_counted(tmp_path):
     assert (result.mechanisms[0].response, result.mechanisms[0].elements) == ("braced", [7])
     assert result.coverage.complete and result.coverage.probability < result.probability / 6
     for text in (str(load(result.store)), (tmp_path / "study-results/report.html").read_text()):
-        assert "Ways to fail" in text and "taken to demands as rare as" in text
+        assert "elements behind it" in text and "taken to demands as rare as" in text
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -142,9 +142,14 @@ def test_a_brittle_brace_under_a_hazard_curve(tmp_path):
         low=0.03,
     )
     assert either > 1.5 * frame
-    excitation = {"omega": KT.omega, "zeta": KT.zeta, "duration": 3.0, "dt": 0.02, "g": G}
+    excitation = {**SHORT, "g": G}
     result = solve(
-        braced(tmp_path, 0.03, hazard={**CURVE, "period": period}, excitation=excitation)
+        braced(
+            tmp_path,
+            0.03,
+            hazard={**CURVE, "measure": "sa", "period": period},
+            excitation=excitation,
+        )
     )
     assert not result.linear
     assert agrees(result.annual_rate, result.annual_rate_cov, either, doubt)

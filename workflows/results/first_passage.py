@@ -48,13 +48,12 @@ class SelfCheck(Section):
     self_check: Replay
 
     def facts(self) -> dict[str, str]:
+        if self.self_check.method == "screening":
+            when = f"{self.self_check.response!r} departs when one member is taken to a rare demand"
+            return {"Self-check": f"not linear: {when}"}
         verdict, miss = "linear" if self.self_check.linear else "not linear", self.self_check.miss
         outcome = "did not converge" if miss is None else f"is {miss:.2%} off the linear prediction"
-        tests = {
-            "proof": "proof motion",
-            "strong motion": "strong motion",
-            "screening": "rare motion",
-        }
+        tests = {"proof": "proof motion", "strong motion": "strong motion"}
         test = tests.get(self.self_check.method, "replay")
         return {"Self-check": f"{verdict}: a full-size {test} {outcome}"}
 

@@ -66,8 +66,8 @@ class Frame:
         gauges = layout.gauges @ to_stations[:-1]
         felt = np.linalg.norm(displacements @ basis.T @ gauges.T, axis=0) > IDLE * moves.max()
         links = np.vstack([links[kept], _unlike(gauges[felt], links[kept])[:MOST_MEMBERS]])
-        blends = _unlike(np.reshape(blends, (-1, len(basis))), links)[: 2 * MOST_LINKS * len(basis)]
-        return cls(basis, basis @ layout.influence, links, blends, unit * gauges)
+        mixed = _unlike(np.reshape(blends, (-1, len(basis))), links)[: 2 * MOST_LINKS * len(basis)]
+        return cls(basis, basis @ layout.influence, links, mixed, unit * gauges)
 
 
 def _unlike(directions: np.ndarray, known: np.ndarray) -> np.ndarray:
