@@ -6,11 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .learning import Learner
-
-NOTABLE_SHARE = 0.02  # of the first crossings, from which a response's way to fail is listed
-COMPLETE_WITHIN = 5.0  # times the probability that was aimed at: the survey's own error
-
 
 @dataclass(frozen=True)
 class FailureMode:
@@ -55,32 +50,3 @@ class Coverage:
     runs: int
     modes: tuple[FailureMode, ...]
     predicted: np.ndarray
-
-
-def coverage_of(learner: Learner, shares: np.ndarray) -> Coverage:
-    """`shares` are the responses' of the first crossings."""
-    runs, calibration, screening = learner.compared(), learner.calibration, learner.screening
-    count = len(shares)
-    rarities = learner.proposal.tails.index(runs.scores)[:, count:]
-    onsets = {
-        mechanism.response: float(onset)
-        for mechanism, onset in zip(calibration.mechanisms, calibration.onsets)
-        if mechanism in learner.mechanisms
-    }
-    modes = []
-    for response in sorted({*np.flatnonzero(shares >= NOTABLE_SHARE).tolist(), *onsets}):
-        behind = (runs.peaks.worst >= 1) & (runs.peaks.governing == response)
-        if response in onsets:
-            behind = calibration.departed[:, response]
-        known = rarities[behind].size
-        gauge = int(np.median(rarities[behind], axis=0).argmax()) if known else None
-        modes.append(FailureMode(response, gauge, onsets.get(response)))
-    reached = screening.reached(runs)
-    return Coverage(
-        probability=max(reached, screening.probability),
-        complete=reached <= COMPLETE_WITHIN * screening.probability,
-        gauges=rarities.shape[1],
-        runs=learner.screening_runs,
-        modes=tuple(modes),
-        predicted=np.bincount(calibration.responses, calibration.by_mode),
-    )

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..control_variate import ControlVariateEstimator, Selection
 from ..estimate import Estimate, check_target
+from .coverage import Coverage
 from .runs import Peaks, Simulate, Subject
-
-if TYPE_CHECKING:
-    from .coverage import Coverage
 
 LEAST_FAILURES = 100  # with fewer, uneven weights make the error bar too small too often
 RULE_OF_THREE = 3  # no event in n trials puts its chance under 3 / n, with 95% confidence

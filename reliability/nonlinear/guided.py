@@ -8,15 +8,14 @@ states the whole method.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from ..control_variate import Selection
 from ..first_passage import FirstPassage
+from .account import with_account
 from .allocation import predicted, roots_a_run
-from .coverage import coverage_of
-from .estimate import Guidance, NonlinearEstimate, Tally, outcomes
+from .estimate import NonlinearEstimate, Tally, outcomes
 from .learning import Learner
 from .runs import Simulate, Subject
 from .subset import subset_cost, subset_simulation
@@ -198,28 +197,6 @@ class _Rounds:
         ending, self._open = self._open, None
         if ending is not None:
             ending.finish(reserved)
-
-
-def with_account(estimate: NonlinearEstimate, learner: Learner) -> NonlinearEstimate:
-    """With the guide against the model, and the screening, without which it has not converged."""
-    assert estimate.shares is not None
-    runs, guide = learner.compared(), learner.proposal.guide
-    reached = runs.peaks.demand.max(axis=(1, 2))
-    shown = ~runs.peaks.unfinished | (reached >= 1)
-    guidance = Guidance(guide.name, guide.worst(runs.scores)[shown], reached[shown])
-    coverage = coverage_of(learner, estimate.shares)
-    warning = (
-        "Not converged: the screening for other ways to fail fell short. Some part was taken only "
-        f"to a demand that is passed with {coverage.probability / (estimate.value or 1):.2g} times "
-        "the result's probability, so the result may be too low."
-    )
-    return replace(
-        estimate,
-        guidance=guidance,
-        coverage=coverage,
-        converged=estimate.converged and coverage.complete,
-        warnings=estimate.warnings + (warning,) * (not coverage.complete),
-    )
 
 
 class _Round:

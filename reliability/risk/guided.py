@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..control_variate import ControlVariateEstimator, Prediction, Selection, mixed_shares
+from ..nonlinear.account import with_account
 from ..nonlinear.allocation import roots_a_run
 from ..nonlinear.calibration import WIDENING
 from ..nonlinear.estimate import NonlinearEstimate, outcomes
@@ -18,7 +19,6 @@ from ..nonlinear.guided import (
     OVERSHOOT,
     NewMechanismError,
     screen_after_round,
-    with_account,
 )
 from ..nonlinear.learning import Learner
 from ..nonlinear.proposal import Motions

@@ -118,7 +118,7 @@ def test_a_yielding_model_between_its_time_points(tmp_path):
         )
         for asked in (False, True)
     ]
-    ground = finely(load_study(tmp_path).excitation.motion().sample(40_000, seed=1))
+    ground = finely(load_study(tmp_path).excitation.motion().sample(160_000, seed=1))
     springs = np.array([160.0]), np.array([4.0])
     size = np.abs(drifts(ground, 0.1 / PARTS, 1.0, np.array([[0.8]]), *springs, 0.1, 1))[:, 0]
     failed = [own.max(axis=1) > limit for own in (size[:, PARTS - 1 :: PARTS], size)]

@@ -56,7 +56,7 @@ class Mechanisms(Section):
     mechanisms: list[Mechanism]
 
     def tables(self) -> list[Table]:
-        columns = ["way to fail", "share", "elements behind it", "sets in with P"]
+        columns = ["way to fail", "share", "elements behind it", "unforeseen onset"]
         rows = [
             [row.response, f"{row.share:.1%}", _tags(row.elements), number(row.onset)]
             for row in self.mechanisms
