@@ -60,7 +60,7 @@ def main() -> None:
         study = load_study(path)
         model = YieldingModel(study, AUTO.mean_structure(study, session), session)
         # Motions such as the sampling runs: near the limit, on either side.
-        points = begin(model, None)[0].proposal.near_limit(TIMED_MOTIONS, 2.0, 1.0)
+        points = begin(model, None)[0].near_limit(TIMED_MOTIONS, 0.6, 0.3)
         variables = points[:, None].astype(float)
         seconds = timed(partial(model.shake, [study] * len(points), variables, False))[1]
     loads = study.excitation.operator().load(variables)

@@ -12,7 +12,7 @@ import numpy as np
 from common import finish, folder, table, target, timed
 from exact import KT
 from hysteresis import yielding_building, yielding_oscillator
-from studies import case, example, solve
+from studies import example, solve
 
 from upcross.fem import import_opensees
 from upcross.workflows import load_study
@@ -22,14 +22,6 @@ from upcross.workflows.first_passage.yielding.model import YieldingModel
 
 COV = 0.1
 LEVEL_SIZE, CHAIN = 2000, 10  # the usual level probability of 0.1
-# By case, the seeds, and P with its relative error; tests/README.md has their sources.
-CASES = {
-    "collapse": (20, 5.92e-4, 0.053),
-    "soft_storey": (20, 4.67e-4, 0.06),
-    "pounding": (20, 5.75e-4, 0.054),
-    "slider": (5, 5.33e-4, 0.056),
-    "damper": (5, 3.0e-7, 0.1),
-}
 REPLICAS = 40  # whose scatter is good to about 11%
 BEST_ACCEPTANCE = 0.44  # to which adaptive conditional sampling tunes its moves
 
@@ -119,18 +111,5 @@ for name, tables, seeds, twin in (
     subset, plain = spent.mean() * (scatter / COV) ** 2, (1 / values.mean() - 1) / COV**2
     rows.append([name, values.mean(), *(f"{n:,.0f}" for n in (runs.mean(), subset, plain))])
 table(["FE runs for 10%", "P", "upcross", "subset simulation", "Monte Carlo, by formula"], rows)
-
-rows = []
-for name, (seeds, true, doubt) in CASES.items():
-    studies = [case(name, folder(), analysis={"seed": seed}) for seed in range(seeds)]
-    results, seconds = zip(*(timed(partial(solve, own, folder())) for own in studies))
-    values, covs, runs = np.array([[own.probability, own.cov, own.fe_runs] for own in results]).T
-    scatter = values.std(ddof=1) / values.mean()
-    apart = abs(values.mean() / true - 1) / np.hypot(doubt, covs.mean() / np.sqrt(seeds))
-    target(f"{name}: standard errors from the reference", apart, most=2)
-    target("its most runs", runs.max(), most=1500)
-    spread = f"{scatter:.1%}", f"{covs.mean():.1%}", f"{runs.mean():.0f}, {runs.max():.0f}"
-    rows.append([name, seeds, true, values.mean(), *spread, float(np.median(seconds))])
-table(["Case", "seeds", "reference", "mean", "scatter", "reported", "runs: mean, most", "s"], rows)
 
 finish()

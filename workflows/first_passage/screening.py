@@ -28,6 +28,7 @@ RARER = 5  # times rarer than asked is each motion, so that it covers the gauges
 NEARLY = 0.98  # of its level; a gauge that a response caps is taken no further by a rarer motion
 AFTER_PEAK = 2  # of the longest periods, in which a part that broke at the peak shows
 DEPARTS = 0.05  # of a response's own peak: a tenth of what a lost part does, and above any P-Delta
+DEPARTS_A_TOLERANCE = 1.5  # a study that allows more nonlinearity than usual allows more here too
 FAINT = 0.03  # of its limit; a smaller peak counts as this
 AT_A_TIME = 4  # motions, each run both ways, before a departure is looked for
 
@@ -97,11 +98,12 @@ class Screening:
             weights = proof["weights"]
         motions, made = self._covering(blends, weights), int(proof is not None)
         self._session.say("taking each member to a rare demand")
+        tolerance = self._structure.study.analysis.linearity_tolerance
         screened = Screened(probability, len(weights), made, members=proof is not None)
         for start in range(0, len(motions), AT_A_TIME):
             misses = self._departures(some := motions[start : start + AT_A_TIME])
             screened = replace(screened, runs=screened.runs + 2 * len(some))
-            if misses.max() > DEPARTS:
+            if misses.max() > max(DEPARTS, DEPARTS_A_TOLERANCE * tolerance):
                 name = self._structure.study.names[misses.argmax()]
                 return replace(screened, response=name, miss=float(misses.max()))
         return screened
