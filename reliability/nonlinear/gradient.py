@@ -15,9 +15,10 @@ from .allocation import allocated, roots_a_run
 from .calibration import WIDENING, Calibration
 from .guide import Guide
 from .guided import EXPECTED_ERROR, MOST_IN_A_ROUND, OVERSHOOT
-from .learning import Learner
+from .learning import MOST_LESSONS, Learner
 from .nearby import Nearby
 from .proposal import Motions, Proposal
+from .runs import Peaks
 
 # In ln P, to either side: many motions change sides, and ln P is still nearly straight.
 CHANGE = 0.5
@@ -100,10 +101,21 @@ class _Difference:
         failed: np.ndarray = np.zeros((0, 2))
         if len(selection.points):
             points = np.vstack([learner.subject.at(selection.points, end) for end in self.ends])
-            failed = (learner.run(points, keep=learner.learning).worst >= 1).reshape(2, -1).T
+            failed = (self._run(points).worst >= 1).reshape(2, -1).T
         self._estimator.add(selection, failed, size / variance)
         self.pairs += size
         self._precision += size / variance
+
+    def _run(self, points: np.ndarray) -> Peaks:
+        """The first round is learned from. Every setting gets a like share of the training set, or
+        the next fit would know only the first."""
+        learner = self._learner
+        if self.pairs:
+            return learner.run(points, keep=False)
+        peaks = learner.tally.run(points, history=True)
+        share = MOST_LESSONS // len(learner.subject.ranges)
+        learner.note(points, peaks, learner.rng.permutation(len(points))[:share])
+        return peaks
 
     def result(self) -> tuple[float, float]:
         """The slope of ln P, and its error: the larger of that measured and that expected."""
@@ -139,9 +151,13 @@ def log_gradient(learner: Learner, target_cov: float) -> Sensitivity:
             most := tally.left // (2 * len(wanting))
         ) < LAST_PAIRS:
             break
+        first_round = not any(difference.pairs for difference in differences)
         for number in wanting:
             differences[number].sample(allowed[number], most)
-        learner.review()
+        if first_round:
+            learner.fit(multistart=True)
+        else:
+            learner.calibrate()
     return Sensitivity(
         value=values, error=errors, method="sampling", samples=tally.runs, converged=converged
     )

@@ -86,12 +86,15 @@ class Learner:
         self.note(points, peaks)
         return peaks
 
-    def note(self, points: np.ndarray, peaks: Peaks) -> None:
-        """Learn from runs that have been made."""
+    def note(self, points: np.ndarray, peaks: Peaks, whole: np.ndarray | None = None) -> None:
+        """Learn from runs that have been made. Of their histories, only those at `whole` are kept,
+        if that is given."""
         if points.shape[1] == self.subject.dimension:
             points = self.subject.at(points)
         points = points.astype("f4")
-        self.lessons += [Runs(points, peaks)] * (peaks.history is not None)
+        if peaks.history is not None:
+            runs = Runs(points, peaks)
+            self.lessons.append(runs if whole is None else runs[whole])
         self._seen.append(
             Runs(points, Peaks(peaks.demand, peaks.unfinished, first=peaks.governing))
         )
@@ -172,9 +175,12 @@ class Learner:
         low, high = subject.ranges.T
         self.run(subject.at(points, self.rng.uniform(low, high, (count, len(low)))))
 
-    def fit(self) -> None:
+    def fit(self, multistart: bool = False) -> None:
         """Keep the guide, new or present, that is expected to take the fewest runs. Raises
-        `NoProgressError` if there is none that can fail."""
+        `NoProgressError` if there is none that can fail.
+
+        A stick's fit may stop in a local minimum. With `multistart`, several are fitted to parts of
+        the runs, which pays where thousands more runs are to come."""
         if self.subject.layout is None and self.guide is None:
             self._run_blind()
         lessons = self.nearest()
@@ -185,9 +191,11 @@ class Learner:
             with suppress(np.linalg.LinAlgError):
                 offers.append(self._stick(taught))
                 enough = len(taught) >= MEMBERS * (LEAST_TAUGHT + 2 * self.subject.others)
-                if self.guide and self.calibration.scatter > FAIR and enough:
-                    parts = (taught[first::MEMBERS] for first in range(MEMBERS))
-                    offers.append(Committee([self._stick(part) for part in parts]))
+                committee = self.guide and self.calibration.scatter > FAIR and enough
+                if committee or (multistart and enough):
+                    members = [self._stick(taught[first::MEMBERS]) for first in range(MEMBERS)]
+                    offers += [Committee(members)] if committee else []
+                    offers += members if multistart else []
         poor = self.guide and self.calibration.scatter > POOR and len(lessons) >= BLIND_RUNS
         # The oscillators know nothing of scaling a motion back to its level.
         able = self.subject.linear.beta.min() < MOTIONLESS and not (poor and self.subject.measure)
