@@ -12,6 +12,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from .condensation import member_gauges
+from .convergence import CONVERGED, Convergence
 from .errors import ModelError
 from .gauges import Demands
 from .inspection import STAGE_STEPS, describe
@@ -312,11 +313,14 @@ class Call(Job[Values]):
 
     def load(self, script: Script) -> Values:
         values, quickest = [], np.inf
-        with script.function(self.function) as function:
+        convergence, endings = Convergence(script.workspace), []
+        with script.function(self.function, convergence) as function:
+            convergence.ending()  # what the file does as it loads is no part of a call
             for row in self.points.tolist():
                 began = time.perf_counter()
                 value = self._at(function, {**self.fixed, **dict(zip(self.names, row))})
                 quickest = min(quickest, time.perf_counter() - began)
+                endings.append(convergence.ending())
                 if isinstance(value, Mapping):  # a gradient
                     value = [value.get(name, 0.0) for name in self.names]
                 if value is None or np.asarray(value).dtype.kind not in "iuf":
@@ -324,7 +328,11 @@ class Call(Job[Values]):
                         f"{script.name}: {self.function}() must return a number, not {value!r}"
                     )
                 values.append(value)
-        return {"values": np.array(values, dtype=float), "quickest": float(quickest)}
+        found: Values = {"values": np.array(values, dtype=float), "quickest": float(quickest)}
+        worst, place = max(endings, default=(CONVERGED, ""))
+        if worst != CONVERGED:
+            found["endings"], found["unconverged_at"] = np.array([own for own, _ in endings]), place
+        return found
 
     def _at(self, function: Callable[..., Any], arguments: Mapping[str, Any]) -> Any:
         return function(**arguments)

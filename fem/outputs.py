@@ -104,3 +104,6 @@ class Arguments(Output):
 class Values(Output):
     values: np.ndarray  # (points,), or (points, names) for a gradient
     quickest: float  # the seconds of the quickest call
+    # Only if some call left an analysis unconverged.
+    endings: NotRequired[np.ndarray]  # (points,): as `convergence` numbers them
+    unconverged_at: NotRequired[str]  # the place of the worst one's `analyze`

@@ -18,6 +18,7 @@ from .pushover import KEEP_OR_DROP, Pushover
 from .recording.command import first_difference
 from .recording.execution import Execution
 from .recording.follower import Follower
+from .recording.interception import Listener
 from .recording.viewers import COMPUTES, is_installed
 from .state import displacements
 
@@ -32,12 +33,14 @@ class Script:
         self.workspace, self.options, self.name = workspace, options, workspace.source.script
         self.follower = Follower(workspace, overrides, options)
 
-    def function(self, name: str) -> AbstractContextManager[Callable[..., Any]]:
+    def function(
+        self, name: str, listener: Listener | None = None
+    ) -> AbstractContextManager[Callable[..., Any]]:
         """One of the file's functions, to call with OpenSees left to do whatever it asks."""
         if self.workspace.source.is_tcl:
             raise RefusedError(f"{self.name}: the function {name!r} must be in a Python file")
         real = is_installed(COMPUTES)  # the function's value may rest on it
-        return Execution(self.workspace, {}, as_main=False, computing=real).function(name)
+        return Execution(self.workspace, {}, as_main=False, computing=real).function(name, listener)
 
     @cached_property
     def model(self) -> Model:

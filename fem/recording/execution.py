@@ -94,9 +94,9 @@ class Execution:
         return place_of(self.workspace, self.name, line)
 
     @contextmanager
-    def function(self, name: str) -> Iterator[Callable[..., Any]]:
+    def function(self, name: str, listener: Listener | None = None) -> Iterator[Callable[..., Any]]:
         """One of the file's functions, to call with OpenSees left to do whatever it asks."""
-        with self._running(Listener(self.workspace)):
+        with self._running(listener or Listener(self.workspace)):
             yield self._function(self._execute(parse(self.workspace)), name)
 
     def _function(self, module: ModuleType, name: str) -> Callable[..., Any]:

@@ -188,7 +188,7 @@ def search(
         point, value, undefined = found
         if undefined:
             name = function.limit_state.name
-            warnings = (f"The limit state {name!r} gave NaN or an error at a trial point.",)
+            warnings = (f"The limit state {name!r} had no finite value at a trial point.",)
         new_gradient, moved = function.slope(point, value), point - u
         if abs(gap) < LEARNS_WITHIN:
             lagrangian_change = moved + multiplier * (new_gradient - gradient) / length
@@ -227,7 +227,7 @@ def _line_search(
             if np.linalg.norm(point) > FARTHEST:
                 break
             value = function.leniently(point[None])[0]
-            undefined = point if np.isnan(value) else undefined
+            undefined = undefined if np.isfinite(value) else point
             new_merit = point @ point / 2 + penalty * abs(value / length)
             if new_merit <= merit + ARMIJO * fraction * descent:
                 return point, value, undefined is not None

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...fem.convergence import IGNORED
 from ...fem.jobs import Call, Signature
 from ...reliability.formula import Formula
 from ..errors import AnalysisError
@@ -74,13 +75,18 @@ class Objective:
             tuple(n for n in taken if n in spellings),
             {n: fixed[n] for n in taken if n in fixed},
         )
-        self._evaluate = lambda rows: session.runner.one(
-            Task(
-                source,
-                {},
-                Call(function, free, rows[:, [spellings[n] for n in free]], held, counted=False),
-            )
-        )["values"]
+
+        def called(rows: np.ndarray) -> np.ndarray:
+            job = Call(function, free, rows[:, [spellings[n] for n in free]], held, counted=False)
+            found = session.runner.one(Task(source, {}, job))
+            if IGNORED in found.get("endings", ()):
+                raise AnalysisError(
+                    f"design.minimize: analyze failed at {found['unconverged_at']}, and "
+                    f"{function}() did not test what it returned"
+                )
+            return found["values"]
+
+        self._evaluate = called
 
     def values(self, design: np.ndarray) -> dict[str, float]:
         return dict(zip(self.names, design.tolist()))

@@ -11,6 +11,7 @@ from ...reliability.estimate import Estimate
 from ...reliability.normal import TINY
 from ..results import Calls, Conditioning, Findings, OrderEffects, OrderRow
 from ..study import ReliabilityStudy
+from .functions import unconverged
 
 ORDERING_COV = 0.01
 DISAGREEMENT = 1.5  # the factor between an approximation and its check that earns a warning
@@ -31,7 +32,7 @@ def approximation(method: str, estimate: Estimate, beta: np.ndarray) -> Findings
 def conclusion(study: ReliabilityStudy, states: Mapping[str, LimitState]) -> Findings:
     """The calls so far, the conditioning order, and the study of that order if there is one."""
     calls = Calls(calls=sum(state.calls for state in states.values()))
-    found = Findings((Conditioning(order=study.vector().order), calls))
+    found = Findings((Conditioning(order=study.vector().order), calls)) + unconverged(states)
     if study.ordering is None:
         return found
     (state,), analysis = states.values(), study.analysis

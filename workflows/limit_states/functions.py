@@ -11,10 +11,13 @@ import numpy as np
 from ...fem.jobs import Call, LenientCall, Signature
 from ...fem.outputs import Values
 from ...reliability.components import LimitState
+from ...reliability.errors import ReliabilityError
 from ..execution.runner import Failure, Task
 from ..execution.session import Session
+from ..results import Findings
 from ..study import ReliabilityStudy
 from ..study.table import suggestion
+from .unconverged import FAILED, Tally, findings_of
 
 TASKS_PER_BATCH = 32  # enough to keep the workers busy, and few enough to cost little
 SLOW_SECONDS = 0.005  # a call; importance sampling would then take minutes
@@ -29,6 +32,11 @@ def limit_states(study: ReliabilityStudy, session: Session) -> dict[str, LimitSt
     }
 
 
+def unconverged(states: Mapping[str, LimitState]) -> Findings:
+    """The account of the calls so far that left an analysis unconverged, if any did."""
+    return findings_of([own.tally for own in states.values() if isinstance(own, FileLimitState)])
+
+
 class FileLimitState(LimitState):
     """A function in a user's file."""
 
@@ -36,6 +44,7 @@ class FileLimitState(LimitState):
         self._study, self._session, self._table = study, session, study.limit_states[name]
         table, known = self._table, [*study.variables, *study.all_constants]
         self._file, self._name = table.file or "", table.function or ""
+        self.tally = Tally(name, table.unconverged)
         signature = session.runner.one(Task(self._file, {}, Signature(self._name)))
         for argument in signature["required"]:
             if argument not in known:
@@ -87,12 +96,19 @@ class FileLimitState(LimitState):
         ]
 
     def _strictly(self, /, **values: Any) -> np.ndarray:
-        found = self._session.runner.map(self._tasks(Call, self._name, values))
-        return self._joined([own["values"] for own in found])
+        return self._joined(self._converged(self._tasks(Call, self._name, values)))
 
     def _gradient(self, /, **values: Any) -> np.ndarray:
-        (task,) = self._tasks(Call, self._table.gradient or "", values)
-        return self._session.runner.one(task)["values"][0]
+        return self._converged(self._tasks(Call, self._table.gradient or "", values))[0][0]
+
+    def _converged(self, tasks: list[Task[Values]]) -> list[np.ndarray]:
+        outputs = self._session.runner.map(tasks)
+        for task, found in zip(tasks, outputs):
+            if (failing := self.tally.failing(found)).any():
+                job = cast(Call, task.job)
+                point = dict(zip(job.names, job.points[failing.argmax()]))
+                raise ReliabilityError(self.tally.refusal, point)
+        return [found["values"] for found in outputs]
 
     def _forgiving(self, function: Callable[..., Any]) -> Callable[..., Any]:
         return self._leniently
@@ -106,7 +122,7 @@ class FileLimitState(LimitState):
         for task, found in zip(tasks, self._session.runner.attempt(tasks)):
             job = cast(Call, task.job)
             if not isinstance(found, Failure):
-                values.append(found["values"])
+                values.append(np.where(self.tally.failing(found), FAILED, found["values"].T).T)
             elif len(job.points) == 1:
                 values.append(np.full(1, np.nan))
             else:

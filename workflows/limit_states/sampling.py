@@ -27,7 +27,7 @@ from ..results import (
 from ..study import ReliabilityStudy
 from . import first_order
 from .common import conclusion, disagree
-from .functions import FileLimitState, limit_states
+from .functions import FileLimitState, limit_states, unconverged
 from .sensitivities import gradient_of, parameter_names, sobol_of
 
 SAMPLING_COV = 0.02
@@ -118,12 +118,7 @@ def by_sampling(study: ReliabilityStudy, session: Session) -> Findings:
     found = Findings.of(estimate, method="sampling", sampler=estimate.method) + checks_of(estimate)
     found = found.warned(*(note for name, note in faults.items() if name not in planes))
     found = found.warned(*(f"analysis.{key} has no effect with the surrogate." for key in idle))
-    found += Components(
-        components={
-            name: replace(first_order.component_of(study, own), probability_method="form")
-            for name, own in planes.items()
-        }
-    )
+    found += _components(study, planes)
     complete = all(name in planes for name in system.names)
     if wants_sobol and complete:
         found += _sobol(study, first_order.system_of(study, states, planes), estimate)
@@ -134,6 +129,17 @@ def by_sampling(study: ReliabilityStudy, session: Session) -> Findings:
         allowed = np.inf if asked else UNASKED * spent / max(len(parameter_names(study)), 1)
         found += _gradient(study, system, estimate.value, allowed)
     return found + conclusion(study, states)
+
+
+def _components(study: ReliabilityStudy, planes: first_order.Planes) -> Findings:
+    """A surrogate's design point may lie where the true function has no value to differentiate."""
+    rows, notes = {}, []
+    for name, own in planes.items():
+        try:
+            rows[name] = replace(first_order.component_of(study, own), probability_method="form")
+        except ReliabilityError as error:
+            notes.append(f"FORM gives no component result: {error}.")
+    return Findings((Components(components=rows),), tuple(notes))
 
 
 def _sobol(
@@ -178,6 +184,7 @@ def sample_component(
         estimate = _estimate(study, SampledSystem(alone, study.vector()), sampler_of(study, alone))
         probability, cov = estimate.value, estimate.cov
         warnings = [f"Limit state {name}: {warning}" for warning in estimate.warnings]
+        warnings += unconverged(alone).warnings
     rows = found[Components].components
     by_form = rows.get(name)
     own = replace(

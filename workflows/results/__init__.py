@@ -41,6 +41,8 @@ from .limit_states import (
     OrderRow,
     Surrogate,
     SurrogateFit,
+    Unconverged,
+    UnconvergedCalls,
     Undefined,
     UndefinedPoints,
 )
@@ -105,6 +107,8 @@ __all__ = [
     "SurrogateFit",
     "Sweep",
     "Table",
+    "Unconverged",
+    "UnconvergedCalls",
     "Undefined",
     "UndefinedPoints",
     "UnfinishedRuns",

@@ -67,6 +67,29 @@ class Undefined(Section):
 
 
 @dataclass(frozen=True, kw_only=True)
+class UnconvergedCalls(Row):
+    """Those in which an `analyze` failed, `at` a place in the file, and no retry mended it. Some
+    are `counted_as_failures`, and the others have the value that the function returned."""
+
+    calls: int
+    counted_as_failures: int
+    at: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unconverged(Section):
+    unconverged: dict[str, UnconvergedCalls]
+
+    def facts(self) -> dict[str, str]:
+        lines = (
+            f"{own.calls:,} call(s) of {name}, "
+            f"{own.counted_as_failures:,} counted as failures whatever they returned"
+            for name, own in self.unconverged.items()
+        )
+        return {"Unconverged": "; ".join(lines)}
+
+
+@dataclass(frozen=True, kw_only=True)
 class SurrogateFit(Row):
     """The calls of each limit state, and the surrogate's probability before they corrected it."""
 

@@ -21,7 +21,14 @@ from .first_passage import (
 )
 from .formatting import plain_data
 from .headline import Headline, SampledValue
-from .limit_states import Component, ModeSearch, OrderRow, SurrogateFit, UndefinedPoints
+from .limit_states import (
+    Component,
+    ModeSearch,
+    OrderRow,
+    SurrogateFit,
+    UnconvergedCalls,
+    UndefinedPoints,
+)
 from .risk import Fragility, RateSources, RecordCapacity, SiteHazard, StateRisk
 from .run import Sweep
 from .section import Section, sections_of
@@ -112,6 +119,7 @@ class ResultKeys:
     calls: int
     exploration: ModeSearch
     undefined: UndefinedPoints
+    unconverged: dict[str, UnconvergedCalls]
     surrogate: SurrogateFit
     components: dict[str, Component]
     ordering: list[OrderRow]

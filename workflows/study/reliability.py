@@ -32,6 +32,7 @@ class LimitState(Table):
     gradient: str | None = None
     step: Annotated[Positive, Field(le=0.5)] = 1e-4
     order: list[str] | None = None
+    unconverged: Literal["auto", "fail", "keep"] = "auto"
 
     @model_validator(mode="before")
     @classmethod
@@ -43,7 +44,7 @@ class LimitState(Table):
         if self.formula is None:
             self.need("a limit state without a formula", ("file", "function"))
         else:
-            self.need("a formula", (), ("file", "function", "gradient"))
+            self.need("a formula", (), ("file", "function", "gradient", "unconverged"))
         return self
 
 
