@@ -9,7 +9,7 @@ from .deferred import deferred
 from .execution.session import Session
 from .methods import METHODS, method_of
 from .results import Findings
-from .study import Study
+from .study import FirstPassageStudy, Study
 from .study.features import DESIGN
 from .sweep import run_sweep, sweep_cases
 
@@ -19,6 +19,10 @@ _CHECKS: dict[str, Callable[[Any, Session], dict[str, Any]]] = {
     "reliability": deferred("limit_states.checking.check"),
     "topology": deferred("topology.solve.check"),
 }
+# By kind: warnings of names that nothing takes. Raises `StudyError` where one is plainly a slip.
+_SPARE: dict[str, Callable[[Any, Session], list[str]]] = {
+    "reliability": deferred("limit_states.unused.unused_names")
+}
 VETTED_CASES = 2000  # of a sweep, before it starts; any others are vetted in their turn
 
 
@@ -27,6 +31,11 @@ def vet(study: Study) -> None:
 
     A sweep is refused if any of its methods is. Cases may still fail on their values.
     """
+    if isinstance(study, FirstPassageStudy) and not study.response:
+        raise study.fault(
+            "response: is missing. Add a [[response]] table, or uncomment one that `upcross init` "
+            "offered"
+        )
     for case in sweep_cases(study, VETTED_CASES) if study.sweep else [study]:
         method_of(case)
 
@@ -34,7 +43,7 @@ def vet(study: Study) -> None:
 def solve(study: Study, session: Session) -> Findings:
     if study.sweep:
         return run_sweep(study, session, solve, _CHECKS[study.kind])
-    method = method_of(study)
+    method, spare = method_of(study), _spare(study, session)
     if DESIGN in study.features():
         from .design.loop import optimise
 
@@ -43,15 +52,21 @@ def solve(study: Study, session: Session) -> Findings:
         found = optimise(method.search(study, session, checker.solve))
     else:
         found = method.solve(study, session)
-    return found.warned(*_unused(study))
+    return found.warned(*spare, *_unused(study))
 
 
 def check(study: Study, session: Session) -> dict[str, Any]:
     found = _CHECKS[study.kind](study, session)
     cases = sweep_cases(study, VETTED_CASES) if study.sweep else [study]
-    unused = dict.fromkeys(warning for case in cases for warning in _unused(case))
+    unused = dict.fromkeys(
+        warning for case in cases for warning in (*_spare(case, session), *_unused(case))
+    )
     costs = dict.fromkeys(method_of(case).cost for case in cases)
     return {**found, "cost": "; or ".join(costs), "warnings": [*found.get("warnings", ()), *unused]}
+
+
+def _spare(study: Study, session: Session) -> list[str]:
+    return _SPARE[study.kind](study, session) if study.kind in _SPARE else []
 
 
 def _unused(study: Study) -> list[str]:

@@ -11,8 +11,9 @@ import numpy as np
 
 from ..errors import ReliabilityError
 from ..variables import RandomVector
-from .form import FLAT_START, FormResult, form, search_far_out
+from .form import FLAT_START, NOISE_BAND, FormResult, form, search_far_out
 from .limit_state import LimitState, Standardized
+from .noise import cautions, measured
 
 REACH = 1.5  # a design point this much further out adds under 1% to the probability
 SAME_PLANE = 0.999  # the cosine between two alphas past which they are one design point
@@ -147,7 +148,12 @@ def joint_design_point(
     """
     from scipy.optimize import minimize
 
+    start = np.zeros(len(vector))
     functions = [Standardized(limit_state, vector) for limit_state in limit_states]
+    functions = [
+        f if f.limit_state.exact else measured(f, start, f.slope(start)) for f in functions
+    ]
+    blur = NOISE_BAND * max((f.limit_state.noise or 0.0) * f.limit_state.central for f in functions)
 
     @lru_cache(maxsize=8)
     def values(point: tuple[float, ...]) -> np.ndarray:
@@ -163,7 +169,6 @@ def joint_design_point(
             raise functions[length.argmin()].failure("has a zero gradient", u)
         return length
 
-    start = np.zeros(len(vector))
     if (flat := ~slopes(tuple(start)).any(axis=1)).any():
         start = form(functions[flat.argmax()].limit_state, vector).point
     scale = lengths(start)
@@ -178,11 +183,11 @@ def joint_design_point(
             "fun": lambda u: -values(tuple(u)) / scale,
             "jac": lambda u: -slopes(tuple(u)) / scale[:, None],
         },
-        options=JOINT_OPTIONS,
+        options={**JOINT_OPTIONS, "ftol": max(JOINT_OPTIONS["ftol"], NOISE_BAND * blur)},
     )
     u, length = solution.x, lengths(solution.x)
     gaps = values(tuple(u)) / length
-    if not solution.success or gaps.max() > JOINT_TOLERANCE:
+    if not solution.success or gaps.max() > max(JOINT_TOLERANCE, NOISE_BAND * blur):
         raise functions[gaps.argmax()].failure(
             f"has no joint design point with the rest of its set: {solution.message}", u
         )
@@ -195,6 +200,7 @@ def joint_design_point(
             function=function,
             method="form (joint design point)",
             iterations=solution.nit,
+            warnings=cautions(function),
         )
         for function, alpha, gap, slope in zip(
             functions, -slopes(tuple(u)) / length[:, None], gaps, length

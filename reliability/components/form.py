@@ -14,6 +14,7 @@ from ..normal import FARTHEST
 from ..variables import RandomVector
 from .form_result import FormResult
 from .limit_state import LimitState, Standardized
+from .noise import cautions, measured
 
 LONGEST_STEP = 8.0  # in deviations; a nearly flat start would throw the search much further
 FLAT = 2e3  # a surface that seems this many deviations away means a gradient of zero
@@ -25,6 +26,13 @@ LEAST_PENALTY = 1  # added to it, so that the surface attracts the search at the
 LEARNS_WITHIN = 1  # in deviations from the surface; curvature further away misleads the Hessian
 LEAST_CURVATURE = 1e-20  # step' H step; under it the update would divide rounding by rounding
 POWELL = 0.2  # an update keeps at least this share of the curvature along its step
+
+# For a noisy function.
+NOISE_BAND = 4  # in deviations of the noise: values nearer than this cannot be told apart
+TELLING_MOVE = 10  # times the noise in alpha: the least move that the Hessian learns from
+NOISIER = 3  # times the noise that a search allowed for: it is then worth another
+PATIENCE = 8  # iterations; few smooth functions take more, so then the noise is looked at
+MOST_SEARCHES = 3  # with the default step, one for the start's noise, and one for the point's
 
 # After a zero gradient.
 RESTART_RADII = (1, 3, 6)  # in deviations: the first leaves a flat point, the others a plateau
@@ -52,7 +60,8 @@ def form(
 
     With u* that point, alpha = -(dG/du) / |dG/du|, beta = alpha . u* and P = Phi(-beta): Eqs. 29,
     31 and 34 of the FORM notes (see docs/references.md). The search is local. `design_points` also
-    looks for further points. After a zero gradient, it starts again from points around.
+    looks for further points. After a zero gradient, it starts again from points around. Where
+    it ends, the function's noise is measured, and if that calls for a longer step it starts again.
 
     Parameters
     ----------
@@ -80,13 +89,43 @@ def form(
     """
     function = Standardized(limit_state, vector)
     calls, first = function.limit_state.calls, starting_point(vector, start)
-    try:
-        return search(function, first, tolerance, max_iterations)
-    except ZeroGradientError:
-        if (found := _from_other_starts(function, first, tolerance, max_iterations)) is None:
-            raise
-    warnings = (*found.warnings, FLAT_START.format(function.limit_state.name))
-    return replace(found, calls=function.limit_state.calls - calls, warnings=warnings)
+    for left in reversed(range(MOST_SEARCHES)):
+        tried = function
+        try:
+            found = search(tried, first, tolerance, max_iterations)
+        except ReliabilityError as error:
+            if left and _noisier(function := _after_failure(tried, first, error), tried):
+                continue
+            flat = isinstance(error, ZeroGradientError)
+            if not (
+                flat and (other := _from_other_starts(tried, first, tolerance, max_iterations))
+            ):
+                error.args = (". ".join((str(error), *cautions(tried))),)
+                raise
+            name = tried.limit_state.name
+            found = replace(other, warnings=(*other.warnings, FLAT_START.format(name)))
+        function = measured(tried, found.point, -found.slope * found.alpha)
+        if not _noisier(function, tried):
+            break
+    warnings = (*found.warnings, *cautions(function))
+    calls = function.limit_state.calls - calls
+    return replace(found, function=function, calls=calls, warnings=warnings)
+
+
+def _noisier(function: Standardized, tried: Standardized) -> bool:
+    new, old = function.limit_state, tried.limit_state
+    return new.central and (new.noise or 0.0) > NOISIER * (old.noise or 0.0) * old.central
+
+
+def _after_failure(tried: Standardized, first: np.ndarray, error: ReliabilityError) -> Standardized:
+    """With its noise at the start; or if that explains nothing, where the search gave up."""
+    function = tried
+    for place in (None, error.last_point):
+        if not (tried.limit_state.exact or _noisier(function, tried)):
+            with suppress(ReliabilityError, ValueError):  # the search's own error says more
+                u = starting_point(function.vector, place) if place else first
+                function = measured(function, u, function.lenient().slope(u))
+    return function
 
 
 def _from_other_starts(
@@ -140,6 +179,11 @@ def search(
     identity = np.eye(len(u))
     hessian, sqp, last_miss = identity, False, np.inf
     warnings: tuple[str, ...] = ()
+    # No search can do better than the noise in G, and in its differences.
+    state = function.limit_state
+    blur = NOISE_BAND * (state.noise or 0.0) * state.central
+    wobble = blur * np.sqrt(len(function.active)) / (2 * state.step)
+    near, aligned = max(tolerance, blur), max(tolerance, wobble)
     value = first_value = function.checked(u[None])[0]
     gradient, moved = function.slope(u, value), None
     for iteration in range(max_iterations):
@@ -156,7 +200,7 @@ def search(
         alpha, gap = -gradient / length, value / length
         beta = float(alpha @ u + gap)
         miss = float(np.linalg.norm(u - (alpha @ u) * alpha))
-        if abs(gap) <= tolerance and miss <= tolerance * max(1, abs(beta)):
+        if abs(gap) <= near and miss <= aligned * max(1, abs(beta)):
             if from_origin and beta * np.sign(first_value) < -tolerance:
                 raise function.failure("led the search to the far side of its failure domain", u)
             return FormResult(
@@ -171,6 +215,9 @@ def search(
                 last_step=moved,
                 warnings=warnings,
             )
+        overdue = iteration == PATIENCE and not state.step_given
+        if overdue and _noisier(measured(function, u, gradient), function):
+            raise function.failure("is too noisy for its difference step", u)
         sqp = sqp or (iteration > 1 and miss > CRAWL * last_miss)
         last_miss = miss
         along, back = alpha, u
@@ -179,7 +226,7 @@ def search(
         multiplier = (gap + alpha @ back) / (alpha @ along)
         step = multiplier * along - back
         penalty = PENALTY_MARGIN * max(abs(multiplier), np.linalg.norm(u)) + LEAST_PENALTY
-        found = _line_search(function, u, step, gap, length, penalty, alpha)
+        found = _line_search(function, u, step, gap, length, penalty, alpha, blur)
         if found is None:
             if hessian is identity:
                 raise function.failure("stalled the FORM search, which did not converge", u)
@@ -190,7 +237,8 @@ def search(
             name = function.limit_state.name
             warnings = (f"The limit state {name!r} had no finite value at a trial point.",)
         new_gradient, moved = function.slope(point, value), point - u
-        if abs(gap) < LEARNS_WITHIN:
+        # Over a short move, the change in a noisy gradient says nothing of the curvature.
+        if abs(gap) < LEARNS_WITHIN and np.linalg.norm(moved) >= TELLING_MOVE * wobble:
             lagrangian_change = moved + multiplier * (new_gradient - gradient) / length
             hessian = damped_bfgs(hessian, moved, lagrangian_change)
         u, gradient = point, new_gradient
@@ -217,9 +265,11 @@ def _line_search(
     length: float,
     penalty: float,
     alpha: np.ndarray,
+    blur: float,
 ) -> tuple[np.ndarray, float, bool] | None:
-    """Armijo's rule on |u|^2 / 2 + penalty |G|: the point, G there, and whether NaN was met."""
-    merit, descent = u @ u / 2 + penalty * abs(gap), u @ step - penalty * abs(gap)
+    """Armijo's rule on |u|^2 / 2 + penalty |G|: the point, G there, and whether NaN was met.
+    A rise that the `blur` of G could explain is let through."""
+    merit, descent = u @ u / 2 + penalty * (abs(gap) + blur), u @ step - penalty * abs(gap)
     fraction, undefined = min(1.0, LONGEST_STEP / np.linalg.norm(step)), None
     for attempt in range(HALVINGS):
         point = u + fraction * step

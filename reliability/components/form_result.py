@@ -11,9 +11,11 @@ from scipy.special import ndtr
 from ..normal import TINY
 from ..variables import RandomVector
 from .limit_state import Standardized
-from .parameters import either_side
+from .noise import measured, step_for
+from .parameters import RELATIVE_STEP, either_side, scale_of
 
 TURN_STEP = 0.05  # in deviations; long, since it takes a difference of differences
+USUAL_RATE = 5  # d beta / d ln(constant), from which a noisy function's step in one is first set
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,10 +79,17 @@ class FormResult:
         return dict(zip(self.vector.names, self.vector.to_physical(self.point).tolist()))
 
     @cached_property
+    def _measured(self) -> Standardized:
+        """The function with its noise, which only `form` has measured already."""
+        if self.function.limit_state.noise is not None:
+            return self.function
+        return measured(self.function, self.point, -self.slope * self.alpha)
+
+    @cached_property
     def physical_gradient(self) -> np.ndarray:
         """dg/dx over the length of dG/du, of shape (variables,)."""
         if self.vector.singular:  # alpha cannot tell apart the variables that move as one
-            return self.function.physical_slope(self.point, self._spread) / self.slope
+            return self._measured.physical_slope(self.point, self._spread) / self.slope
         scaled = self.vector.jacobian(self.point).T / self._spread
         return -np.linalg.lstsq(scaled, self.alpha, rcond=None)[0] / self._spread
 
@@ -147,11 +156,10 @@ class FormResult:
             The same for alpha, to which it is perpendicular.
         """
         active = self.function.active
-        points = self.point + TURN_STEP * np.vstack(
-            [0 * self.point, np.eye(len(self.point))[active]]
-        )
+        step = max(TURN_STEP, np.sqrt(step_for(self.function.limit_state.noise)))
+        points = self.point + step * np.vstack([0 * self.point, np.eye(len(self.point))[active]])
         change, turn = self._margin_change(parameter, points), np.zeros(len(self.point))
-        turn[active] = (change[0] - change[1:]) / TURN_STEP
+        turn[active] = (change[0] - change[1:]) / step
         turn -= (turn @ self.alpha) * self.alpha
         return float(change[0] + turn @ self.point), turn
 
@@ -161,18 +169,27 @@ class FormResult:
             raise ValueError(f"{parameter!r} is a variable: ask for '{parameter}.mean' or its std")
         if "." not in parameter and parameter not in self.function.constants:
             return np.zeros(len(points))
-        (low, below), (high, above), step = either_side(
-            parameter, self.vector, limit_state.constants
-        )
         if "." in parameter:  # no new call: the variables move under a fixed gradient
+            (low, _), (high, _), step = either_side(parameter, self.vector, limit_state.constants)
             return (
                 (high.to_physical(points) - low.to_physical(points)) @ self.physical_gradient / step
             )
+        # Under noise, a constant should move the surface about as far as a variable's step does.
+        move = step_for(self._measured.limit_state.noise)
+        scale = scale_of(parameter, self.vector, limit_state.constants)
+        step = scale * max(RELATIVE_STEP, move / USUAL_RATE)
+        change = self._by_constant(parameter, points, step)
+        if move and abs(change[0]) * step > USUAL_RATE * move:
+            change = self._by_constant(parameter, points, move / abs(change[0]))
+        return change
+
+    def _by_constant(self, name: str, points: np.ndarray, step: float) -> np.ndarray:
+        state = self.function.limit_state
         less, more = (
-            Standardized(limit_state.with_constants(**constants), self.vector).checked(points)
-            for constants in (below, above)
+            Standardized(state.with_constants(**{name: value}), self.vector).checked(points)
+            for value in (state.constants[name] - step, state.constants[name] + step)
         )
-        return (more - less) / (step * self.slope)
+        return (more - less) / (2 * step * self.slope)
 
     def under_order(self, vector: RandomVector) -> FormResult:
         """The plane at the same physical point under another order, with no new call of g.

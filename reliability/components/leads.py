@@ -16,6 +16,7 @@ from ..exploration import BEYOND
 from .design_points import REACH, SAME_PLANE
 from .form import FormResult, search_far_out
 from .limit_state import Standardized
+from .noise import with_noise
 
 CROSSING = 0.12  # the share of the probes that cross a plane a little beyond the nearest
 FURTHER = 0.5  # in deviations: that little
@@ -67,6 +68,8 @@ class DesignPoints:
         last_call: float = np.inf,
         rough: bool = False,
     ) -> None:
+        if known and (noise := known[0].function.limit_state.noise):
+            function = with_noise(function, noise)
         self.function, self.found = function, list(known)
         self.last_call, self._rough, self._begun = last_call, rough, bool(known)
 

@@ -13,6 +13,9 @@ from ..errors import ReliabilityError
 from ..formula import Formula
 from ..variables import RandomVector
 
+DEFAULT_STEP = 1e-4  # in deviations, for a smooth function
+QUIET = 1e-8  # in deviations: with less noise, that step gives slopes well within FORM's tolerance
+
 
 class LimitState:
     """g(variables), with failure where g <= 0.
@@ -32,8 +35,9 @@ class LimitState:
         The names that `function` takes, where its signature does not say.
     name : str
         For messages.
-    step : float
-        The finite-difference step, in standard deviations. Raise it for a noisy function.
+    step : float, optional
+        Of forward differences, in standard deviations. By default it is 0.0001; or if the function
+        proves noisy or rounded, central differences are taken over a step that suits it.
     """
 
     def __init__(
@@ -45,9 +49,12 @@ class LimitState:
         vectorized: bool = False,
         arguments: Iterable[str] | None = None,
         name: str = "g",
-        step: float = 1e-4,
+        step: float | None = None,
     ) -> None:
-        self.function, self.gradient, self.name, self.step = function, gradient, name, step
+        self.function, self.gradient, self.name = function, gradient, name
+        self.step, self.step_given = DEFAULT_STEP if step is None else step, step is not None
+        self.exact = isinstance(function, str)  # known to have no noise
+        self.noise: float | None = None  # in deviations; measured only on a method's own copy
         self.constants = dict(constants or {})
         self.vectorized = vectorized or isinstance(function, str)
         self._arguments = None if arguments is None else list(arguments)
@@ -57,6 +64,11 @@ class LimitState:
     def calls(self) -> int:
         """How many points have been evaluated."""
         return self._calls[0]
+
+    @property
+    def central(self) -> bool:
+        """Whether its step was chosen for its noise, and so is too long for forward differences."""
+        return not self.step_given and (self.noise or 0.0) > QUIET
 
     def with_constants(self, **constants: float) -> LimitState:
         """A copy that shares the count of `calls`.
@@ -148,10 +160,16 @@ class Standardized:
             x = self.vector.to_physical(u) if x is None else x
             return self._over(self.limit_state._forgiving(self._function), x)
 
+    def copy(self) -> Standardized:
+        """With a limit state of its own, which shares the count of calls."""
+        other = copy(self)
+        other.limit_state = copy(self.limit_state)
+        return other
+
     def lenient(self, least_step: float = 0.0) -> Standardized:
         """A copy for searches far out, whose every call is lenient."""
-        other = copy(self)
-        other.limit_state = state = copy(self.limit_state)
+        other = self.copy()
+        state = other.limit_state
         other._function, state.step = state._forgiving(self._function), max(state.step, least_step)
         return other
 
@@ -179,15 +197,18 @@ class Standardized:
         return values
 
     def slope(self, u: np.ndarray, value: float | None = None) -> np.ndarray:
-        """dG/du at one point, from the user's gradient or by forward differences."""
+        """dG/du at one point, from the user's gradient or by differences."""
         gradient = np.zeros(len(u))
         if self.limit_state.gradient is None:
             step = self.limit_state.step
-            if value is None:
-                value = self.checked(u[None])[0]
-            moved = u + step * np.eye(len(u))[self.active]
+            moves = step * np.eye(len(u))[self.active]
             with np.errstate(invalid="ignore"):
-                gradient[self.active] = (self.checked(moved) - value) / step
+                if self.limit_state.central:
+                    above, below = self.checked(u + np.vstack([moves, -moves])).reshape(2, -1)
+                    gradient[self.active] = (above - below) / (2 * step)
+                else:
+                    value = self.checked(u[None])[0] if value is None else value
+                    gradient[self.active] = (self.checked(u + moves) - value) / step
         else:
             row = self.vector.to_physical(u)[self._columns].tolist()
             given = self._at(self.limit_state.gradient, row)
@@ -203,11 +224,12 @@ class Standardized:
         return gradient
 
     def physical_slope(self, u: np.ndarray, spread: np.ndarray) -> np.ndarray:
-        """dg/dx at one point, by forward differences of `step` times each variable's `spread`."""
+        """dg/dx at one point, by differences of `step` times each variable's `spread`."""
         steps, gradient = self.limit_state.step * spread, np.zeros(len(u))
-        x = self.vector.to_physical(u) + np.vstack([0 * u, np.diag(steps)[self._columns]])
-        values = self.checked(np.tile(u, (len(x), 1)), x)
-        gradient[self._columns] = (values[1:] - values[0]) / steps[self._columns]
+        moves, central = np.diag(steps)[self._columns], self.limit_state.central
+        x = self.vector.to_physical(u) + np.vstack([-moves if central else 0 * u, moves])
+        below, above = np.split(self.checked(np.tile(u, (len(x), 1)), x), [len(x) - len(moves)])
+        gradient[self._columns] = (above - below) / ((1 + central) * steps[self._columns])
         return gradient
 
     def failure(

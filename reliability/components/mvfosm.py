@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..variables import RandomVector
 from ..variables.correlation import lower_factor
 from .form import FLAT
 from .limit_state import LimitState, Standardized
+from .noise import cautions, measured
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +33,10 @@ class MvfosmResult:
         decorrelates.
     calls : int
         The values of g that it took.
+    function : Standardized
+        The limit state, with the step that was taken.
+    warnings : tuple of str
+        What to know before it is used.
     """
 
     beta: float
@@ -40,6 +45,8 @@ class MvfosmResult:
     importance: np.ndarray
     alpha: np.ndarray
     calls: int
+    function: Standardized = field(repr=False)
+    warnings: tuple[str, ...] = ()
 
     @property
     def probability(self) -> float:
@@ -72,14 +79,20 @@ def mvfosm(
     mean, std = np.transpose([marginal.moments() for marginal in vector.marginals.values()])
     if not np.isfinite([mean, std]).all():
         raise ValueError("MVFOSM needs variables with a finite mean and deviation")
-    used, step = vector.columns(function.variables), function.limit_state.step
-    offsets = step * np.diag(std)[used]
-    points = np.vstack([mean, mean + offsets, mean - offsets])
-    at_mean = vector.to_standard(mean)
-    values = function.checked(np.tile(at_mean, (len(points), 1)), points)
-    importance = np.zeros(len(vector))
-    above, below = values[1:].reshape(2, -1)
-    importance[used] = (below - above) / (2 * step)
+    used, at_mean = vector.columns(function.variables), vector.to_standard(mean)
+    state, calls = function.limit_state, function.limit_state.calls
+
+    def differences(step: float) -> tuple[np.ndarray, np.ndarray]:
+        offsets = step * np.diag(std)[used]
+        points = np.vstack([mean, mean + offsets, mean - offsets])
+        values = function.checked(np.tile(at_mean, (len(points), 1)), points)
+        above, below = values[1:].reshape(2, -1)
+        return values, (below - above) / (2 * step) @ np.eye(len(vector))[used]
+
+    values, importance = differences(state.step)
+    function = measured(function, at_mean, -importance)
+    if function.limit_state.central:
+        values, importance = differences(function.limit_state.step)
     direction = importance @ lower_factor(vector.pearson())
     spread = float(np.linalg.norm(direction))
     if not abs(values[0]) < FLAT * spread:
@@ -90,5 +103,7 @@ def mvfosm(
         std=spread,
         importance=importance / np.linalg.norm(importance),
         alpha=direction / spread,
-        calls=len(points),
+        calls=state.calls - calls,
+        function=function,
+        warnings=cautions(function),
     )

@@ -14,11 +14,14 @@ from scipy.special import ndtr, ndtri
 from ..errors import ReliabilityError
 from ..normal import density, hazard
 from .design_points import SAME_PLANE
-from .form import FormResult, search
+from .form import NOISE_BAND, FormResult, search
+from .noise import step_for
 
 FORMULAS = ("hohenbichler-rackwitz", "breitung", "tvedt")
 LEAST_FACTOR = 1e-3  # of 1 + beta kappa: the formulas divide by its root, and fail as it nears 0
 NEGLIGIBLE = 1e-3  # of beta kappa: a smaller curvature changes the probability by under 0.05%
+BLURRED = 0.05  # the share of the probability that noise may move unremarked
+WIDER = 4  # a noisy function's step is so many times longer under the root, for a second difference
 NO_STEP = 1e-9  # in deviations: a shorter last step of FORM gives no direction to start from
 ESCAPE = 1.0  # in deviations: how far to either side of a saddle FORM starts again
 MOST_SADDLES = 8  # escapes for one limit state; a surface with more is no case for SORM
@@ -117,7 +120,8 @@ def sorm_past_saddles(
     if not found:  # the nearer points all but coincide with the saddle
         raise planes[0].function.failure(_invalid(planes[0], bending, formula), planes[0].point)
     found.sort(key=lambda own: own.form.beta)
-    warnings = tuple(dict.fromkeys(text for plane in known for text in plane.warnings))
+    planes = [*known, *(own.form for own in found)]
+    warnings = tuple(dict.fromkeys(text for plane in planes for text in plane.warnings))
     return [replace(found[0], form=replace(found[0].form, warnings=warnings)), *found[1:]], saddles
 
 
@@ -129,6 +133,7 @@ class _Bending:
     axes: np.ndarray
     source: str
     calls: int
+    error: float = 0.0  # of each curvature, from the function's noise
 
     @classmethod
     def at(cls, form: FormResult, source: str) -> _Bending:
@@ -136,10 +141,15 @@ class _Bending:
         tangents = null_space(form.alpha[None, active]).T @ np.eye(len(form.alpha))[active]
         if not len(tangents):
             return cls(np.zeros(0), tangents, source, 0)
+        noise, step = state.noise or 0.0, np.sqrt(max(state.step, WIDER * step_for(state.noise)))
+        # A difference of differences magnifies noise far more than a second difference does.
+        if state.gradient is None and NOISE_BAND * noise / (state.step * step / 4) > NEGLIGIBLE:
+            source = "hessian"
         calls, measure = state.calls, _from_values if source == "hessian" else _from_gradients
-        hessian, basis = measure(form, tangents, np.sqrt(state.step))
+        hessian, basis = measure(form, tangents, step)
         kappa, vectors = np.linalg.eigh(hessian / form.slope)
-        return cls(kappa, vectors.T @ basis, source, state.calls - calls)
+        error = 2 * noise / step**2 * (source == "hessian")
+        return cls(kappa, vectors.T @ basis, source, state.calls - calls, error)
 
 
 def _invalid(form: FormResult, bending: _Bending, formula: str) -> str:
@@ -157,6 +167,12 @@ def _corrected(form: FormResult, bending: _Bending, formula: str) -> SormResult:
     if formula not in valid:
         raise form.function.failure(_invalid(form, bending, formula), form.point)
     probabilities = {name: value if sign > 0 else 1 - value for name, value in valid.items()}
+    if (blur := abs(form.beta) * len(bending.kappa) * bending.error / 2) > BLURRED:
+        warning = (
+            f"Noise in the limit state {form.function.limit_state.name!r} blurs SORM's curvatures, "
+            f"and may move its probability by {blur:.0%}. Let it give more digits, or use sampling."
+        )
+        form = replace(form, warnings=(*form.warnings, warning))
     return SormResult(
         probability=probabilities[formula],
         probabilities=probabilities,

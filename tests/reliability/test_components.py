@@ -77,7 +77,7 @@ def test_a_gradient_saves_calls_and_unused_variables_cost_none():
         form(LimitState(lambda R, S: R - S, gradient=lambda R, S: {"R": 1, "S": -1}), vector),
     )
     assert helped.beta == pytest.approx(exact_beta(), abs=1e-5)
-    assert helped.calls < plain.calls == form("R - S", strength_and_load()).calls
+    assert helped.calls < plain.calls == form(lambda R, S: R - S, strength_and_load()).calls
     assert plain.alpha[0] == 0
 
 

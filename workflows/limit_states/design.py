@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ...reliability.components import FormResult, LimitState, LinearizedSystem, combine
+from ...reliability.components.form import NOISE_BAND
 from ...reliability.components.leads import DesignPoints
 from ...reliability.components.margins import SystemMargin
 from ...reliability.components.parameters import value_of
@@ -178,7 +179,8 @@ class LimitStateDesign(DesignProblem):
             return Slopes(cost_gradient, -np.array(rows) / BETA_UNIT, branches)
 
         shortfall = (np.array(list(self._aims.values())) - beta) / BETA_UNIT
-        error = max(*noise, LEAST_NOISE) / BETA_UNIT
+        blur = (NOISE_BAND * (own[0].function.limit_state.noise or 0.0) for own in planes.values())
+        error = max(*noise, *blur, LEAST_NOISE) / BETA_UNIT
         return Trial(design, cost, shortfall, float(ndtr(-min(beta))), error, slopes)
 
     @staticmethod

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from ...reliability.components import (
     design_points,
     joint_design_point,
 )
+from ...reliability.components.limit_state import DEFAULT_STEP
+from ...reliability.components.noise import step_for
 from ...reliability.components.sorm import sorm_past_saddles
 from ..results import ABSENT, Component
 from ..study import ReliabilityStudy
@@ -77,6 +80,14 @@ def system_cov(size: int) -> float:
     return 0.002 if size <= SMALL_SYSTEM else 0.01
 
 
+def differences_of(state: LimitState) -> dict[str, Any]:
+    """A component's `step` and `noise`, where they are not those of a smooth function."""
+    return {
+        "step": state.step if state.step != DEFAULT_STEP else ABSENT,
+        "noise": state.noise if step_for(state.noise) else ABSENT,
+    }
+
+
 def component_of(
     study: ReliabilityStudy,
     found: Sequence[FormResult],
@@ -108,6 +119,7 @@ def component_of(
         method=nearest.method,
         iterations=nearest.iterations,
         order=nearest.order,
+        **differences_of(nearest.function.limit_state),
     )
     if not curved:
         return component

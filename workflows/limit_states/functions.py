@@ -43,9 +43,9 @@ class FileLimitState(LimitState):
     def __init__(self, name: str, study: ReliabilityStudy, session: Session) -> None:
         self._study, self._session, self._table = study, session, study.limit_states[name]
         table, known = self._table, [*study.variables, *study.all_constants]
-        self._file, self._name = table.file or "", table.function or ""
+        self.file, self._name = table.file or "", table.function or ""
         self.tally = Tally(name, table.unconverged)
-        signature = session.runner.one(Task(self._file, {}, Signature(self._name)))
+        self.signature = signature = session.runner.one(Task(self.file, {}, Signature(self._name)))
         for argument in signature["required"]:
             if argument not in known:
                 raise study.fault(
@@ -54,7 +54,7 @@ class FileLimitState(LimitState):
                 )
         named = [own for own in signature["required"] + signature["optional"] if own in known]
         self._takes = list(dict.fromkeys(named + known)) if signature["takes_any"] else named
-        files = session.runner.sources[self._file].files
+        files = session.runner.sources[self.file].files
         self._uses_opensees = any(b"opensees" in (data or b"") for data in files.values())
         super().__init__(
             self._strictly,
@@ -91,7 +91,7 @@ class FileLimitState(LimitState):
         fixed = {name: value for name, value in values.items() if name not in names}
         points = np.column_stack([values[name] for name in names] or [np.zeros(1)])
         return [
-            Task(self._file, {}, kind(function, names, part, fixed, self._uses_opensees))
+            Task(self.file, {}, kind(function, names, part, fixed, self._uses_opensees))
             for part in np.array_split(points, min(len(points), most))
         ]
 

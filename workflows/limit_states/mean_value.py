@@ -8,7 +8,7 @@ from ..execution.session import Session
 from ..results import Component, Components, Findings
 from ..study import ReliabilityStudy
 from .common import approximation, conclusion
-from .first_order import system_cov
+from .first_order import differences_of, system_cov
 from .functions import limit_states
 
 CAUTION = (
@@ -39,8 +39,10 @@ def by_mvfosm(study: ReliabilityStudy, session: Session) -> Findings:
             std=plane.std,
             alpha=dict(zip(study.variables, plane.alpha)),
             importance=dict(zip(study.variables, plane.importance)),
+            **differences_of(plane.function.limit_state),
         )
         for name, plane in planes.items()
     }
     found = approximation("mvfosm", estimate, system.beta) + Components(components=components)
-    return found.warned(CAUTION) + conclusion(study, states)
+    cautions = (text for plane in planes.values() for text in plane.warnings)
+    return found.warned(CAUTION, *cautions) + conclusion(study, states)

@@ -133,6 +133,9 @@ class Component(Row):
     delta: dict[str, float] = ABSENT
     eta: dict[str, float] = ABSENT
     beta_by_constant: dict[str, float] = ABSENT
+    # If the differences were not over the default step. Both are in standard deviations.
+    step: float = ABSENT
+    noise: float = ABSENT
     # SORM's
     form_beta: float = ABSENT
     saddles: int = ABSENT
@@ -156,6 +159,7 @@ class Components(Section):
             "cov": "±",
             "probability_method": "probability by",
             "form_beta": "β by FORM",
+            "step": "difference step",
         }
         return Table.of("Limit states", "limit state", self.to_json()["components"], headings)
 

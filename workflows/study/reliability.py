@@ -30,7 +30,7 @@ class LimitState(Table):
     file: File | None = None
     function: str | None = None
     gradient: str | None = None
-    step: Annotated[Positive, Field(le=0.5)] = 1e-4
+    step: Annotated[Positive, Field(le=0.5)] | None = None
     order: list[str] | None = None
     unconverged: Literal["auto", "fail", "keep"] = "auto"
 

@@ -162,6 +162,7 @@ class Surface:
             state = LimitState(
                 predicted, vectorized=True, arguments=vector.names, name=name, step=SMOOTH_STEP
             )
+            state.exact = True
             with suppress(ReliabilityError):
                 found[name] = [
                     replace(
