@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .damping import damping_notes, kinds_of_damping
 from .errors import ModelError, RefusedError
 from .geometry import dimension, vertical_dof
 from .masses import nodal_mass, shaken_mass
@@ -24,7 +25,9 @@ from .ties import grounded, supports
 # The share of its displacement by which a model may move as it comes to rest, unremarked.
 MOVED = 0.02
 MISSHAKEN = 1e-3  # the share of the mass that the ground may load wrongly, unremarked
-UNDAMPED = 1e-4  # a damping ratio below this means that the script's damping has no effect
+# Parts of the names of bearings whose strength is a share of the weight that they carry.
+_FRICTION = ("slider", "fpbearing", "pendulum", "tfp", "rjwatson")
+UNLOADED = 1e-4  # the share of the largest support force, below which one carries none
 STAGE_STEPS = 16  # that take as long as a stage with a few factorisations, for a progress bar
 _ROUNDING = 1e-9
 _WIDEST_ELEMENT = 8  # nodes, as drawn
@@ -44,7 +47,7 @@ def describe(model: Model, responses: Sequence[Response], dofs: Sequence[int]) -
     static = reader.combine([reader.read()])[:, 0]
     directions = sorted({*range(1, min(dimension(), freedoms) + 1), *dofs})
     load = _static_load(directions, forces)
-    notes += _held_lateral_load(load, dofs) + _sudden_load(forces)
+    notes += _held_lateral_load(load, dofs) + _sudden_load(forces) + _idle_bearings(model, forces)
     masses, misshaken = model.at_rest(lambda: _moving_masses(model, directions, dofs))
     notes += misshaken
     spent(STAGE_STEPS)
@@ -52,15 +55,7 @@ def describe(model: Model, responses: Sequence[Response], dofs: Sequence[int]) -
     modes = model.at_rest(lambda: find_modes(model))
     spent(STAGE_STEPS)
     ratios = damping_ratios(model, modes)
-    damping = _kinds_of_damping(model)
-    if ratios[0] is not None and ratios[0] < UNDAMPED and damping:
-        notes.append(
-            f"The first mode rings with no damping, although the script sets some ({damping}). "
-            "zeroLength, twoNodeLink and Truss take stiffness-proportional damping only with "
-            "-doRayleigh."
-        )
-    elif not damping and not any(ratios):
-        notes.append("The model has no Rayleigh, modal or viscous damping.")
+    notes += damping_notes(model, modes[0].omega, ratios[0])
     rows = [ops.eleNodes(tag) for tag in elements]
     return {
         "dimension": len(ops.nodeCoord(nodes[0])),
@@ -77,7 +72,7 @@ def describe(model: Model, responses: Sequence[Response], dofs: Sequence[int]) -
         "static_load": {str(dof): value for dof, value in load.items()},
         "static": static,
         "periods": [mode.period for mode in modes],
-        "damping": damping or "none",
+        "damping": kinds_of_damping(model) or "none",
         "damping_ratios": ratios,
         "elastic": model.elastic,
         "elastic_materials": model.elastic_materials,
@@ -138,6 +133,18 @@ def _sudden_load(scale: float) -> list[str]:
     ]
 
 
+def _idle_bearings(model: Model, scale: float) -> list[str]:
+    ops, least = commands(), UNLOADED * max(scale, reactions().size)
+    made = (own for own in model.named("element") if any(w in own.kind.lower() for w in _FRICTION))
+    tags = {int(own.arguments[1]) for own in made}.intersection(ops.getEleTags())
+    if not (idle := sorted(tag for tag in tags if np.abs(ops.eleForce(tag)).max() <= least)):
+        return []
+    return [
+        f"{len(idle)} friction bearing(s), such as element {idle[0]}, carry no weight at rest. So "
+        "they have no friction and no restoring force. Apply gravity as loads: mass alone is none."
+    ]
+
+
 def _moving_masses(
     model: Model, directions: Sequence[int], dofs: Sequence[int]
 ) -> tuple[np.ndarray, list[str]]:
@@ -178,26 +185,3 @@ def _moving_masses(
             "elements: put it on the nodes."
         )
     return masses, notes
-
-
-def _kinds_of_damping(model: Model) -> str:
-    """As the script sets it. How much of it acts is measured."""
-    kinds = []
-    for command in model.named("rayleigh")[-1:]:
-        mass, *stiffness = command.numbers()
-        kinds += [f"Rayleigh, {mass:.4g} M + {sum(stiffness):.4g} K"] * any(command.numbers())
-    if model.modal_damping:
-        kinds.append(f"modal, in {len(model.named('eigen')[-1].result)} mode(s)")
-    kinds += ["viscous elements"] * model.has_dampers
-    for command in model.recorded:
-        kind = command.kind.lower()
-        dashpot = (command.name, kind) == ("uniaxialMaterial", "elastic") and any(
-            command.numbers(3)[:1]
-        )
-        if dashpot:
-            kinds.append("viscous elements")
-        elif command.name.startswith("setElementRayleigh") or (
-            command.name == "region" and command.has("-rayleigh")
-        ):
-            kinds.append("by region")
-    return "; ".join(dict.fromkeys(kinds))

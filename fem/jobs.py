@@ -91,8 +91,11 @@ class Inspect(Job[Inspection]):
     def run(self, loaded: tuple[Script, list[str]]) -> Inspection:
         script, notes = loaded
         found = describe(script.model, self.responses, self.dofs)
-        found["notes"][:0] = notes
-        return {**found, "script": script.account(), "parameters": script.parameters()}
+        omissions = script.omissions()
+        first_mode = found["periods"][0], found["damping_ratios"][0]
+        found["notes"] = [*notes, *found["notes"], *script.integrator_notes(*first_mode)]
+        account, parameters = script.account(), script.parameters()
+        return {**found, "script": account, "omissions": omissions, "parameters": parameters}
 
 
 @dataclass(frozen=True)

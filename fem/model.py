@@ -12,8 +12,9 @@ from . import snapshot
 from .errors import ModelError
 from .loads import Loads
 from .opensees import commands
-from .recording.command import MAKES_ELEMENTS, REWINDS, Command
+from .recording.command import REWINDS, Command
 from .recording.ledger import Ledger
+from .recording.materials import elastic_materials
 from .solvers import Solver, use_solver
 from .state import displacements, reactions, stop_moving
 from .ties import choose_handler
@@ -27,30 +28,6 @@ SETTLED, NEARLY_SETTLED, MOST_ROUNDS = 1e-4, 1e-2, 8
 MANY_ELEMENTS = 60  # from here on, a step costs more than the arithmetic that would spare it
 # Tags above the script's: one for supports, one for each shaken dof, and then the pending loads.
 _SUPPORT_TAG, _PENDING_TAGS = 0, 10
-_ELASTIC = {
-    "element": {
-        "elasticbeamcolumn",
-        "elastictimoshenkobeam",
-        "modelasticbeam2d",
-        "dispbeamcolumn",
-        "forcebeamcolumn",
-        "zerolength",
-        "zerolengthsection",
-        "truss",
-        "quad",
-        "tri31",
-        "sspquad",
-        "stdbrick",
-        "sspbrick",
-        "shellmitc4",
-        "shelldkgq",
-    },
-    "uniaxialMaterial": {"elastic"},
-    "nDMaterial": {"elasticisotropic", "elasticorthotropic"},
-    "section": {"elastic", "fiber", "aggregator", "elasticmembraneplatesection"},
-    # These integrate themselves, or make elements that no command shows.
-    **{name: set() for name in ("damping", *MAKES_ELEMENTS - {"element"})},
-}
 
 
 class Model:
@@ -83,13 +60,7 @@ class Model:
     @cached_property
     def elastic_materials(self) -> bool:
         """The same, but for its beams' geometry."""
-        return all(
-            command.kind.lower() in _ELASTIC[command.name]
-            # A fifth argument is a different stiffness in compression.
-            and not (command.name == "uniaxialMaterial" and len(command.arguments) > 4)
-            for command in self.recorded
-            if command.name in _ELASTIC
-        )
+        return elastic_materials(self.recorded)
 
     @cached_property
     def has_dampers(self) -> bool:

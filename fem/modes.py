@@ -38,7 +38,7 @@ def find_modes(model: Model) -> list[Mode]:
     """The lowest few. Expects the model at rest, and spoils its modal damping."""
     ops, size = commands(), displacements().values.size
     # ARPACK fails when asked for nearly as many modes as there are masses.
-    counts = (MODES, 3, 1) if size > MEDIUM else (MODES,) if size > SMALL else ()
+    counts = range(MODES, 0, -1) if size > MEDIUM else (MODES,) if size > SMALL else ()
     attempts: list[Callable[[Model], list[tuple[float, Nodal]]]] = [
         *(partial(_by_opensees, count) for count in counts),
         *[_dense] * (size <= LARGE),
@@ -80,7 +80,8 @@ def _dense(model: Model) -> list[tuple[float, Nodal]]:
     # OpenSees's own shapes follow its transformations. But beside masses of 1e-9 and springs of
     # 1e9 its dense solver gives nonsense, so its values are held to those of the flexibility.
     exact = np.sort(_flexibility_modes()[0])
-    for count, solver in ((MODES, ["-fullGenLapack"]), *((own, []) for own in (MODES, 3, 1))):
+    fewer = ((count, list[str]()) for count in range(len(exact), 0, -1))
+    for count, solver in ((MODES, ["-fullGenLapack"]), *fewer):
         model.start_analysis()
         ops.test("FixedNumIter", 1)
         ops.algorithm("Linear")
@@ -91,9 +92,13 @@ def _dense(model: Model) -> list[tuple[float, Nodal]]:
             found = _by_opensees(min(count, ops.systemSize()), model, *solver)
             lowest = np.sort([value for value, _ in found])[: len(exact)]
             if np.allclose(lowest, exact[: len(lowest)], rtol=SAME_EIGENVALUE, atol=0):
-                return found
+                break
+    else:
+        found = []
+    if len(found) >= len(exact):
+        return found
     model.start_analysis()
-    return _from_matrices()
+    return found + _from_matrices()[len(found) :]
 
 
 def _from_matrices() -> list[tuple[float, Nodal]]:

@@ -45,8 +45,18 @@ class StopAccount(TypedDict):
     left_out: list[str]
 
 
+class Omission(TypedDict):
+    """Something that a script does, and upcross's analyses do not."""
+
+    name: str  # by which `model.ignore` knows it
+    what: str  # with its line
+    effect: str
+    harmful: bool  # whether it would change the answer
+
+
 class Inspection(Description):
     script: StopAccount
+    omissions: list[Omission]
     parameters: dict[str, float]
 
 
@@ -55,6 +65,7 @@ class Sequel(Output):
 
     ambiguity: str | None  # the refusal of one that shakes another model too
     unfinished: str | None  # why it could not be followed to its end
+    omissions: list[Omission]  # of its earthquake
 
 
 class ImpulseResponses(Output):

@@ -88,8 +88,14 @@ class Pushover:
         """Whether it is the script's last analysis, and ended without converging."""
         return not self.model.ledger.converged and self.stages[-1] is self.model.ledger.stages[-1]
 
+    @property
+    def is_earthquake(self) -> bool:
+        return all(stage.shaken for stage in self.stages)
+
     def __str__(self) -> str:
-        return f"the {'dynamic load' if self.stages[0].transient else 'pushover'} at {self.place}"
+        first = self.stages[0]
+        kind = "earthquake" if first.shaken else "dynamic load" if first.transient else "pushover"
+        return f"the {kind} at {self.place}"
 
     def has_yielded(self) -> bool:
         """Take its loads off again, and see whether the model is as if never pushed."""

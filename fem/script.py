@@ -8,17 +8,20 @@ from functools import cached_property
 from numbers import Real
 from typing import Any
 
+from .damping import integrator_notes, with_damping
 from .errors import ModelError, RefusedError
 from .fidelity import SAME_STATE, prove, unfaithful
 from .isolation.workspace import Workspace
 from .model import Model
 from .options import ScriptOptions
-from .outputs import StopAccount
+from .outputs import Omission, StopAccount
 from .pushover import KEEP_OR_DROP, Pushover
 from .recording.command import first_difference
 from .recording.execution import Execution
 from .recording.follower import Follower
 from .recording.interception import Listener
+from .recording.omissions import in_earthquake, in_preparation
+from .recording.recorder import Shock
 from .recording.viewers import COMPUTES, is_installed
 from .state import displacements
 
@@ -59,7 +62,7 @@ class Script:
                 "there is no state to start from. The model may be a mechanism, or unable to "
                 "carry its loads"
             )
-        return model
+        return with_damping(model, self.options.damping) if self.options.damping else model
 
     @cached_property
     def _as_left(self) -> Model:
@@ -69,6 +72,8 @@ class Script:
                 f"{self.name} restores its model from a database, which hides what it is made of. "
                 "Name the script that builds it"
             )
+        if stop.reason == "stop_at" and not stop.ledger.elements:
+            raise RefusedError(f"{self.name} has no element yet at model.stop_at, {stop.place}")
         if not any(command.name == "model" for command in stop.commands):
             elsewhere = ", or in a function build(). model.function names another function"
             raise ModelError(
@@ -105,12 +110,30 @@ class Script:
         )
         if doubtful and self._pushover is not None and self._pushover.has_yielded():
             fate = "ends without converging" if self._pushover.failed else "leaves it yielded"
-            if self.options.pushover is None:
+            # To choose a later earthquake is to choose what the earlier ones have done.
+            if self.options.pushover is None and not self._pushover.is_earthquake:
                 raise RefusedError(
                     f"{self.name} pushes its model, and {self._pushover} {fate}. {KEEP_OR_DROP}"
                 )
             notes.append(f"The model is shaken as it is left by {self._pushover}, which {fate}.")
         return notes
+
+    def omissions(self) -> list[Omission]:
+        """Those that are known without running the script's earthquake."""
+        stop = self.follower.recording.stop
+        if any(pattern.imposed for pattern in stop.ledger.new_ground_motions()):
+            self._as_left.replay()
+        found = list(in_preparation(stop))
+        if stop.reason == "earthquake":
+            found += in_earthquake(self.workspace, self.follower.outline, Shock(stop, {stop.stack}))
+        return found
+
+    def integrator_notes(self, period: float, ratio: float | None) -> list[str]:
+        """Given those of the first mode."""
+        stop = self.follower.recording.stop
+        if stop.reason != "earthquake" or not stop.ledger.integrator.kind:
+            return []
+        return integrator_notes(stop.ledger.integrator, stop.step, period, ratio)
 
     def account(self) -> StopAccount:
         """Where the script was stopped, and what was left out."""

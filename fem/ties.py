@@ -10,6 +10,7 @@ import numpy as np
 
 from .geometry import dimension
 from .opensees import commands
+from .recording.command import DAMPING
 from .recording.ledger import Ledger
 from .solvers import use_solver
 from .state import displacements
@@ -23,7 +24,6 @@ STIFF_SPRINGS = ("Auto", "-autoPenalty", 6)
 # A tie that gives by more than this share of the model's displacement does not hold.
 SLIP = 1e-3
 _PROBE_STEP = 0.1
-_DAMPING = ("rayleigh", "modalDamping", "modalDampingQ")
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ def _slipping_tie(ledger: Ledger, handler: Handler) -> str | None:
     ops = commands()
     ops.wipe()
     for command in ledger.commands:
-        if command.structural and command.name not in _DAMPING:
+        if command.structural and command.name not in DAMPING:
             with suppress(ops.OpenSeesError):  # it may refer to a load
                 command.repeat()
     count = dimension()

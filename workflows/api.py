@@ -109,6 +109,11 @@ def run(
     2.9
     """
     began, study = time.perf_counter(), read_study(study)
+    if isinstance(study, FirstPassageStudy) and not study.response:  # `check` needs none
+        raise study.fault(
+            "response: is missing. Add a [[response]] table, or uncomment one that `upcross init` "
+            "offered"
+        )
     if workers is not None and workers < 1:
         raise StudyError(f"workers must be at least 1, not {workers}")
     folder = Path(out) if out is not None else study.path.with_name(f"{study.path.stem}-results")
@@ -180,7 +185,9 @@ def check(study: StudyLike) -> dict[str, Any]:
 
 def _input_warnings(study: Study) -> tuple[str, ...]:
     shaken = isinstance(study, FirstPassageStudy | TopologyStudy) and study.excitation
-    return (*study.notes, *[PLACEHOLDER] * bool(shaken and shaken.placeholder))
+    hazard = study.hazard if isinstance(study, FirstPassageStudy) else None
+    of_files = (*(hazard.notes if hazard else ()), *(shaken.notes if shaken else ()))
+    return (*study.notes, *of_files, *[PLACEHOLDER] * bool(shaken and shaken.placeholder))
 
 
 def _account_of_run(study: Study, session: Session, seconds: float) -> Findings:

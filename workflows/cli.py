@@ -8,11 +8,13 @@ import gc
 import io
 import json
 import os
+import shlex
 import signal
 import sys
 import traceback
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +53,15 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument("--function", metavar="NAME", help="the function that builds the model")
     init.add_argument("--earthquake", type=int, metavar="N", help="which shaken model, from 1")
     init.add_argument("--pushover", choices=("keep", "drop"), help="for a script with one")
+    init.add_argument("--stop-at", metavar="LINE", help="stop before this line, or FILE:LINE")
+    init.add_argument("--folder", metavar="DIR", help="the folder that the script runs in")
+    init.add_argument("--arguments", metavar="WORDS", help="its command line, in quotes")
+    init.add_argument("--parameter", action="append", metavar="NAME=VALUE", type=_assignment)
+    init.add_argument("--damping", type=float, metavar="RATIO", help="in place of the script's")
+    init.add_argument("--damping-modes", type=int, nargs="+", metavar="N")
+    init.add_argument("--damping-periods", type=float, nargs="+", metavar="T")
+    init.add_argument("--ignore", action="append", metavar="NAME", help="as a refusal names it")
+    init.add_argument("--gj", type=float, help="for fibre sections with no torsional stiffness")
     command(
         _check,
         "validate a study and show the model's periods, mass and damping",
@@ -113,6 +124,16 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _assignment(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    for kind in (int, float):
+        with suppress(ValueError):
+            return name.strip(), kind(value)
+    return name.strip(), value
+
+
 def _say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
@@ -141,11 +162,20 @@ def _check(options: argparse.Namespace) -> None:
 
 
 def _init(options: argparse.Namespace) -> None:
-    from ..fem.options import ScriptOptions
     from .starter import make_starter
 
-    chosen = ScriptOptions(options.function, options.earthquake, options.pushover)
-    starter = make_starter(options.model, options.out, options.model_units, chosen)
+    given = {key: value for key, value in vars(options).items() if value is not None}
+    plain = "function", "earthquake", "pushover", "folder", "ignore", "gj"
+    keys = {key: given[key] for key in plain if key in given}
+    if line := options.stop_at:
+        keys["stop_at"] = int(line) if line.isdecimal() else line
+    if options.arguments:
+        keys["arguments"] = shlex.split(options.arguments)
+    if options.parameter:
+        keys["parameters"] = dict(options.parameter)
+    parts = {"ratio": "damping", "modes": "damping_modes", "periods": "damping_periods"}
+    keys["damping"] = {key: given[flag] for key, flag in parts.items() if flag in given} or None
+    starter = make_starter(options.model, options.out, options.model_units, keys)
     print(f"Wrote {starter.path}. Its ground motion and limits are placeholders: set them.")
     for remark in starter.remarks:
         print(remark)

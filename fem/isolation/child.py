@@ -39,7 +39,10 @@ class Server:
         if script is None or wanted != self._loaded:
             with suppress(ModelError):  # Windows cannot delete the recorders' open files
                 commands().remove("recorders")
-            self._workspace = Workspace(request.source, self.scratch, lambda: self._send(Outcome()))
+            report, options = lambda: self._send(Outcome()), request.options
+            self._workspace = Workspace(
+                request.source, self.scratch, report, options.folder, options.arguments
+            )
             script = self.script = Script(self._workspace, request.parameters, request.options)
             self._loaded = wanted
         try:

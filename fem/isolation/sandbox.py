@@ -115,6 +115,7 @@ class Sandbox:
                     **{key: own for key, own in os.environ.items() if not key.startswith("PMI")},
                     **single,
                     "MPLBACKEND": "Agg",
+                    "JOBLIB_MULTIPROCESSING": "0",  # so that its work is done in line, and followed
                     "PYTHONIOENCODING": "utf-8:replace",
                 },
                 **lifeline.own_group(),

@@ -22,6 +22,7 @@ from ..errors import ModelError
 from . import notebooks
 
 LISTING = "/*"  # marks a dependency on the names in a folder
+SPELLING = "/?"  # and one on how a path is spelt, where it is not found as it is written
 FOLDER = "folder"
 # These begin the names of dependencies that are not paths. A run marks a package INSTALLED, and
 # whoever keeps the store puts its fingerprint there.
@@ -32,9 +33,29 @@ MAX_BYTES = 500_000_000  # of one file; a script's files are held in memory and 
 Manifest = dict[str, str | None]
 
 
+def as_on_windows(path: str) -> str | None:
+    """The one existing path that differs from an absolute `path` in letter case at most."""
+
+    def matches(path: str) -> list[str]:
+        if os.path.lexists(path):
+            return [path]
+        folder, name = os.path.split(path)
+        found = []
+        for own in matches(folder) if name else ():
+            with suppress(OSError):
+                alike = (entry for entry in os.listdir(own) if entry.casefold() == name.casefold())
+                found += [os.path.join(own, entry) for entry in alike]
+        return found
+
+    found = matches(os.path.normpath(path))
+    return found[0] if len(found) == 1 else None
+
+
 def fingerprint(path: str) -> str | None:
     """What is at `path`: None, a folder, or the hash of a file or of a folder's listing."""
     try:
+        if path.endswith(SPELLING):
+            return text_fingerprint("found" if as_on_windows(path.removesuffix(SPELLING)) else None)
         if path.endswith(LISTING):
             names = sorted(
                 set(os.listdir(path.removesuffix(LISTING))) - {"__pycache__", ".ipynb_checkpoints"}
@@ -135,6 +156,10 @@ class ModelSource:
         """With the present content of the paths in `lacking`."""
         files, names, environment = dict(self.files), set(self.names), dict(self.environment)
         for name in lacking:
+            if name.endswith(SPELLING):
+                if (found := as_on_windows(self.original(name.removesuffix(SPELLING)))) is None:
+                    continue
+                name = os.path.relpath(found, self.folder).replace(os.sep, "/")
             path = self.original(name.removesuffix(LISTING))
             if name.startswith(VARIABLE):
                 variable = name.removeprefix(VARIABLE)

@@ -10,7 +10,8 @@ import os
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
@@ -22,6 +23,8 @@ from .workspace import Workspace
 _GO_BETWEENS = ("os", "collections.abc", "_collections_abc")
 # The listener is bound to the one, and the other runs this code.
 _NOT_SHADOWED = ("openseespy", "upcross", "__main__", "__future__", "encodings")
+# What PYTHONPATH and .pth files have put on the path, as a cluster's modules do with NumPy.
+_SUPPLIED = tuple(os.path.join(os.path.abspath(entry), "") for entry in sys.path if entry)
 
 
 @contextmanager
@@ -71,13 +74,13 @@ class Surroundings:
                 *workspace.wrappers(),
                 *self._watchers(),
                 (builtins, "input", lambda prompt="": ""),
-                (sys, "argv", [workspace.source.script]),
+                (sys, "argv", workspace.command_line),
                 (sys, "path", [workspace.folder, *sys.path]),
                 (sys, "meta_path", [*sys.meta_path[:place], self, *sys.meta_path[place:]]),
             ):
                 undo.enter_context(swapped(owner, name, value))
             undo.enter_context(workspace.audited())
-            os.chdir(workspace.folder)
+            os.chdir(workspace.working)
             importlib.invalidate_caches()
             try:
                 yield
@@ -108,7 +111,7 @@ class Surroundings:
         """Its file, if there is one. Each place tried is noted."""
         workspace = self._workspace
         for entry in sys.path if path is None else path:
-            if workspace.managed(entry or ".") is None:
+            if workspace.managed(entry or ".") is None or self._is_supplied(entry, name):
                 if path is None and importlib.machinery.PathFinder.find_spec(name, [entry]):
                     return None
                 continue
@@ -124,6 +127,22 @@ class Surroundings:
                     if len(workspace.seen) > known and not (wanted or os.path.exists(found)):
                         workspace.sought.add(workspace.seen.popitem()[0])
         return None
+
+    def _is_supplied(self, entry: str, module: str) -> bool:
+        """Whether a module there counts as installed. A lone file that uses OpenSees does not: it
+        may build its model as it is imported, and so must be run again each time."""
+        entry = os.path.join(os.path.abspath(entry), "")
+        home = os.path.join(self._workspace.source.folder, "")
+        within = [own for own in (home, self._workspace.root, *_SUPPLIED) if entry.startswith(own)]
+        if not within or max(within, key=len) in (home, self._workspace.root):
+            return False
+        if "." in module:
+            return not self._is_own(sys.modules.get(module.partition(".")[0]))
+        with self._workspace.unobserved(), suppress(OSError):
+            return (
+                entry in _SUPPLIED and b"opensees" not in Path(f"{entry}{module}.py").read_bytes()
+            )
+        return entry in _SUPPLIED
 
     def _before_import(self, name: str) -> None:
         """As in a new interpreter, a module of the user's comes before an installed one, which

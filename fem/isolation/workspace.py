@@ -12,18 +12,22 @@ import os
 import shutil
 import site
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .mirror import Mirror
 from .source import (
     LISTING,
+    SPELLING,
     VARIABLE,
     Manifest,
     ModelSource,
+    as_on_windows,
     fingerprint,
     text_fingerprint,
 )
@@ -62,15 +66,26 @@ def _add_audit_hook() -> None:
 
 class Workspace:
     """`seen` gathers what the script depends on, and `sought` the modules that libraries looked
-    for in vain. `report` is called as they grow, since a missing file may end the process."""
+    for in vain. `report` is called as they grow, since a missing file may end the process.
 
-    def __init__(self, source: ModelSource, scratch: str, report: Callable[[], None]) -> None:
-        self.report = report
+    `folder` is the copy of the script's own. It runs in the `working` one, with its `arguments`.
+    """
+
+    def __init__(
+        self,
+        source: ModelSource,
+        scratch: str,
+        report: Callable[[], None],
+        working: str = ".",
+        arguments: Sequence[str] = (),
+    ) -> None:
+        self.report, self.arguments = report, arguments
         self.source, self.scratch = source, os.path.join(os.path.realpath(scratch), "")
         self.root = self.scratch + "copy"
         self._mirror = Mirror(self.root, os.path.abspath(source.folder))
         self._copy_of, self._name = self._mirror.copy_of, self._mirror.name
         self.folder = self._copy_of(self._mirror.folder)
+        self.working = self._mirror.named(working)
         self.seen: Manifest = {}
         self.sought: set[str] = set()
         self.modules: set[str] = set()  # the files of the user's modules
@@ -87,6 +102,12 @@ class Workspace:
             (path if content is None else path.parent).mkdir(parents=True, exist_ok=True)
             if content is not None:
                 path.write_bytes(content)
+        os.makedirs(self.working, exist_ok=True)
+
+    @property
+    def command_line(self) -> list[str]:
+        script = os.path.relpath(os.path.join(self.folder, self.source.script), self.working)
+        return [script, *self.arguments]
 
     def renew(self) -> None:
         """Undo what an earlier run of the script wrote."""
@@ -140,11 +161,32 @@ class Workspace:
             self._busy = False
 
     def to_read(self, path: Any, suffix: str = "") -> Any:
-        """Where to read `path` from: its copy, or else the path itself."""
+        """Where to read `path` from: its copy, or else the path itself. Most scripts were written
+        on Windows, so a name that is not there is looked for in any letter case, and with its
+        backslashes as slashes."""
         known, found = len(self.seen), self.locate(path, suffix)
+        if (respelt := self._respelt(found)) is not None:
+            found = self.locate(respelt, suffix)
         if len(self.seen) > known:
             self.report()
         return found
+
+    def _respelt(self, path: Any) -> str | None:
+        if self.managed(path) is None:
+            return None
+        with self.unobserved():
+            if os.path.lexists(path):
+                return None
+            full = os.path.abspath(os.fsdecode(path).replace("\\", "/"))
+            copy = self._copy_of(full)
+            found = as_on_windows(copy) or as_on_windows(full)
+            if not (found and self._is_written(found)):
+                spelling = fingerprint(found + SPELLING) if found else None
+                self.seen.setdefault(self._name(copy) + SPELLING, spelling)
+        return found
+
+    def _is_written(self, copy: str) -> bool:
+        return any(place in self._written for place in (copy, *map(str, Path(copy).parents)))
 
     def locate(self, path: Any, suffix: str = "") -> Any:
         """As `to_read`, with no report."""
@@ -152,7 +194,7 @@ class Workspace:
             return path
         with self.unobserved():
             copy = self._copy_of(full)
-            own = any(place in self._written for place in (copy, *map(str, Path(copy).parents)))
+            own = self._is_written(copy)
             actual = copy if own or os.path.lexists(copy) else full
             if not own and self._name(copy) + suffix not in self.seen:
                 self.seen[self._name(copy) + suffix] = fingerprint(actual + suffix)
@@ -194,6 +236,9 @@ class Workspace:
 
             return call
 
+        def reading(function: Callable[..., Any]) -> Callable[..., Any]:
+            return lambda fname, *args, **options: function(self.to_read(fname), *args, **options)
+
         def to_folder(path: Any) -> Any:
             if (full := self.managed(path)) is None:
                 return path
@@ -202,7 +247,7 @@ class Workspace:
             return self._copy_of(full)
 
         def to_enter(path: Any) -> Any:
-            if (full := self.managed(path)) is None:
+            if (full := self.managed(path := self.to_read(path))) is None:
                 return path
             with self.unobserved():
                 there = os.path.isdir(self._copy_of(full))
@@ -227,6 +272,8 @@ class Workspace:
 
         yield builtins, "open", guarded_open
         yield io, "open", guarded_open
+        for name in ("loadtxt", "genfromtxt"):  # they hold `open` as it was when NumPy was loaded
+            yield np, name, reading(getattr(np, name))
         for name in ("stat", "access"):
             yield os, name, rerouted(getattr(os, name), self.to_read)
         for name in _TESTS:

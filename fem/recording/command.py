@@ -38,6 +38,7 @@ _RELIABILITY = _names("""
     runImportanceSamplingAnalysis
 """)
 STEPS = _names("analyze responseSpectrumAnalysis")
+DAMPING = _names("rayleigh modalDamping modalDampingQ")
 REWINDS = _names("reset restore")
 INITIAL_CONDITIONS = _names("setNodeDisp setNodeVel setNodeAccel")
 PATTERN_CONTENT = _names("load eleLoad sp groundMotion imposedMotion imposedSupportMotion")
@@ -48,6 +49,11 @@ _ANALYSIS = _names("""
     setStrain NDTest domainCommitTag setNumThreads timeSeries pattern
 """)
 _NOT_STRUCTURE = STEPS | REWINDS | INITIAL_CONDITIONS | PATTERN_CONTENT | _ANALYSIS
+# Recorders that only write. Any other, as `Collapse`, may act on the model.
+_WRITERS = _names("""
+    node envelopenode noderms element envelopeelement normelement normenvelopeelement elementrms
+    drift envelopedrift pattern section pvd bgpvd vtk vtkhdf mpco gmsh
+""")
 # Numbers that come from an eigenvalue solver differ by about this much from run to run.
 _SAME_NUMBER = 1e-7
 
@@ -59,6 +65,19 @@ def is_recorded(name: str) -> bool:
 def is_structural(name: str) -> bool:
     """Whether a command defines the structure. One that is not known here is taken to."""
     return is_recorded(name) and name not in _NOT_STRUCTURE
+
+
+def is_acting_recorder(name: str, kind: str) -> bool:
+    return name == "recorder" and kind.isalpha() and kind.lower() not in _WRITERS
+
+
+def changes_model(name: str, kind: str) -> bool:
+    """Whether a command alters the structure, its loads or its motion. A pattern that is removed is
+    taken for the ground's."""
+    if name in ("wipe", "model"):
+        return False
+    acts = name in INITIAL_CONDITIONS or name in PATTERN_CONTENT or is_acting_recorder(name, kind)
+    return acts or Command(name, (kind,)).structural
 
 
 @dataclass(frozen=True)

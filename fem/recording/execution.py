@@ -11,7 +11,7 @@ import os
 import sys
 import traceback
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from numbers import Real
 from types import ModuleType
@@ -23,15 +23,23 @@ from ..isolation import sandbox
 from ..isolation.notebooks import is_notebook
 from ..isolation.surroundings import python_text, swapped
 from ..isolation.workspace import Workspace
+from ..options import StopLine
 from . import syntax
 from .command import Place
 from .interception import Listener, listening
+from .outline import Stack
+from .pools import pools_in_line
 from .recorder import Recorder, Stopped, place_of
+from .stopping import stopping_at
 from .viewers import Viewers
 
 
 class ScriptError(ModelError):
-    """The user's code raised an error."""
+    """The user's code raised an error, with this `stack`."""
+
+    def __init__(self, message: str, stack: Stack = ()) -> None:
+        super().__init__(message)
+        self.stack = stack
 
 
 @dataclass(frozen=True)
@@ -68,20 +76,23 @@ class Execution:
         self._as_main, self._defaults = as_main, defaults
         self.constants: dict[str, Any] = {}
         self.calls: list[EntryCall] = []
+        self._outside: dict[str, Any] = {}  # overrides of names that the script only reads
         self.widened: dict[str, int] = {}  # as `TclExecution` has: Python's division takes any
 
-    def record(self, recorder: Recorder) -> None:
+    def record(self, recorder: Recorder, stop_at: StopLine | None = None) -> None:
         """Run the script, and then its entry function unless it has called that itself."""
         tree, marked = parse(self.workspace), False
         self._recorder = recorder
-        self._guarded = set(map(self._at, syntax.guarded_lines(tree)))
+        self._guarded = {self._at(line) for lines in syntax.guards(tree) for line in lines}
         end = self._at(tree.body[-1].end_lineno or 1 if tree.body else 1)
         function = syntax.definition(tree, self.entry or "")
+        self._outside = {n: self.overrides[n] for n in syntax.unassigned(tree) & {*self.overrides}}
         if self.entry is None:
             self._check_names(syntax.mark_constants(tree))
         else:
             marked = syntax.mark_entry(tree, self.entry)
-        with self._running(recorder), self._alone(), suppress(Stopped):
+        stopping = stopping_at(stop_at, recorder) if stop_at else nullcontext()
+        with self._running(recorder), self._alone(), suppress(Stopped), stopping:
             module = self._execute(ast.fix_missing_locations(tree))
             if self.entry is not None and not self.calls:
                 entry = self._function(module, self.entry)
@@ -89,6 +100,12 @@ class Execution:
                 end = self._at(function.end_lineno or 1) if function else end
         if not recorder.stopped:
             recorder.close_model("end", end)
+        for name, value in self._outside.items():
+            if self._globals.get(name) is not value:  # by `from ... import *`, or by `exec`
+                raise ModelError(
+                    f"{self.name} takes {name!r} from another file, so it cannot be set"
+                )
+            self._constant(name, value)
 
     def _at(self, line: int) -> Place:
         return place_of(self.workspace, self.name, line)
@@ -124,6 +141,7 @@ class Execution:
 
         with ExitStack() as stack:
             stack.enter_context(swapped(sandbox.Sandbox, "__init__", finish))
+            stack.enter_context(pools_in_line())
             if self.entry is not None and self._as_main:
                 stack.enter_context(swapped(multiprocessing.process.BaseProcess, "start", refuse))
             yield
@@ -132,7 +150,8 @@ class Execution:
         module = ModuleType("__main__" if self._as_main else "__model__")
         path = os.path.join(self.workspace.folder, self.name)
         hooks = {syntax.ENTRY_HOOK: self._with_overrides, syntax.VALUE_HOOK: self._constant}
-        vars(module).update(hooks, __file__=path)
+        self._globals = vars(module)
+        self._globals.update(hooks, **self._outside, __file__=path)
         if is_notebook(self.name):
             vars(module).update(self.viewers.notebook_names())
         own_main, sys.modules[module.__name__] = sys.modules["__main__"], module
@@ -161,7 +180,8 @@ class Execution:
         def overridden(*args: Any, **options: Any) -> Any:
             self._check_names({*named, *(self._names_in_source() if takes_any else ())}, named)
             passed = {**dict(zip(positional, args)), **options}
-            given = {**passed, **(defaults if self._defaults else {}), **self.overrides}
+            arguments = {n: own for n, own in self.overrides.items() if n not in self._outside}
+            given = {**passed, **(defaults if self._defaults else {}), **arguments}
             values = {**defaults, **given}
             if missing := [name for name in named if name not in values]:
                 raise ModelError(
@@ -197,7 +217,7 @@ class Execution:
 
     def _check_names(self, accepted: Collection[str], shown: Collection[str] | None = None) -> None:
         for name in self.overrides:
-            if name not in accepted:
+            if name not in accepted and name not in self._outside:
                 hint = suggestion(name, accepted if shown is None else shown)
                 raise ModelError(f"{self.name} has no parameter {name!r}{hint}")
 
@@ -221,7 +241,8 @@ class Execution:
             cause = f"{type(error).__name__}: {error}".replace(self.workspace.root, "")
             if type(error).__name__ == "OpenSeesError":
                 cause = f"OpenSees refused {f'`{own[-1][1].line}`' if own else 'a command'}"
-            raise ScriptError(f"{where}: {cause}") from None
+            stack = tuple((file, frame.lineno or 1) for file, frame in own)
+            raise ScriptError(f"{where}: {cause}", stack) from None
 
 
 def parse(workspace: Workspace) -> ast.Module:

@@ -18,8 +18,12 @@ from ..options import ScriptOptions, unfollowed
 from ..outputs import Sequel
 from ..tcl.execution import TclExecution
 from . import syntax
-from .command import PATTERN_CONTENT, Command, first_difference, is_structural
+from .advice import advice
+from .command import DAMPING, Command, first_difference
 from .execution import EntryCall, Execution, ScriptError, parse
+from .omissions import changes, in_earthquake, listed, unreached
+from .outline import Block, Outline
+from .reading import outline_of
 from .recorder import Recorder, Stop, place_of
 from .viewers import COMPUTES, is_installed
 
@@ -78,6 +82,7 @@ class Follower:
     ) -> None:
         self.workspace, self.overrides, self.options = workspace, overrides, options
         self.name = workspace.source.script
+        self._outline: tuple[set[str], Outline] | None = None
 
     def run_to_stop(self) -> Recorder:
         """Leave OpenSees holding the script's own model."""
@@ -88,22 +93,38 @@ class Follower:
         return run.recorder
 
     def look_ahead(self) -> Sequel:
-        """Follow the script past its earthquake."""
+        """Follow the script through its earthquake, and on to any others unless one is chosen."""
+        chosen = self.options.earthquake
+        most = chosen + 1 if chosen else MOST_LISTED
         run = self._run(
             replace(self.recording.plan, in_full=False),
-            lambda recorder: len(self._candidates(recorder)) >= MOST_LISTED,
+            lambda recorder: len(self._candidates(recorder)) >= most,
             deadline=time.monotonic() + LOOK_AHEAD_SECONDS + 2 * self._seconds,
         )
         found = self._candidates(run.recorder, ended=True)
+        stop = next(iter(found[(chosen or 1) - 1 :]), None)
+        shocks = [own for own in run.recorder.shocks if own.stop is stop]
+        omissions = [
+            omission
+            for shock in {frozenset(own.steps): own for own in shocks}.values()
+            for omission in in_earthquake(self.workspace, self.outline, shock)
+        ]
         ambiguity = None
         if len(found) > 1:
             count = f"{len(found)}{' or more' * (len(found) >= MOST_LISTED)}"
-            difference = first_difference(found[0].definition, found[1].definition)
             ambiguity = (
                 f"{self.name} has {count} different models that could be meant. Choose one with "
-                f"model.earthquake = N:\n{_listed(found)}\nThe first two differ in {difference}"
+                f"model.earthquake = N, such as earthquake = 2:\n{_listed(found)}\n"
+                f"The first two differ in {found[0].difference(found[1])}"
             )
-        return {"ambiguity": ambiguity, "unfinished": run.unfinished}
+        return {"ambiguity": ambiguity, "unfinished": run.unfinished, "omissions": omissions}
+
+    @property
+    def outline(self) -> Outline:
+        """Of the files that the script has used so far."""
+        if self._outline is None or self._outline[0] != self.workspace.modules:
+            self._outline = set(self.workspace.modules), outline_of(self.workspace)
+        return self._outline[1]
 
     @cached_property
     def _entry(self) -> str | None:
@@ -118,7 +139,7 @@ class Follower:
         tree = parse(self.workspace)
         imported = any(syntax.imports(node, DEFAULT_ENTRY) for node in tree.body)
         own = syntax.definition(tree, DEFAULT_ENTRY) is not None
-        found = own or (imported and DEFAULT_ENTRY not in syntax.calls(tree))
+        found = own or (imported and not syntax.calls(tree, DEFAULT_ENTRY))
         return self.options.function or (DEFAULT_ENTRY if found else None)
 
     def _run(self, plan: _Plan, enough: Callable[[Recorder], bool], **limits: Any) -> _Run:
@@ -139,9 +160,10 @@ class Follower:
                 computing=plan.computing,
             )
         )
-        recorder, error = Recorder(self.workspace, enough, in_full=plan.in_full, **limits), None
+        limits |= {"in_full": plan.in_full, "gj": self.options.gj}
+        recorder, error = Recorder(self.workspace, enough, **limits), None
         try:
-            execution.record(recorder)
+            execution.record(recorder, self.options.stop_at)
         except ScriptError as raised:
             error = raised
         return _Run(plan, execution, recorder, error)
@@ -168,8 +190,10 @@ class Follower:
                 break
             plan = following
         self._seconds = time.monotonic() - began
+        if stop is None and run.error:
+            raise ModelError(f"{run.error}{self._advice(run.recorder, run.error)}")
         if stop is None:
-            raise run.error or self._no_model(run)
+            raise self._no_model(run)
         self._check_whole_numbers(run)
         call = run.call_before(stop)
         if self._entry and self.overrides and call is None:
@@ -178,10 +202,13 @@ class Follower:
                 f"parameters cannot reach it. model.function = {self._entry!r} takes that "
                 "function's model"
             )
-        parameters = call.values if call else run.execution.constants
+        parameters = {**run.execution.constants, **(call.values if call else {})}
         return Recording(
             stop, plan, parameters, notes + self._notes(run, stop), _left_out(run, stop)
         )
+
+    def _advice(self, recorder: Recorder, error: ScriptError) -> str:
+        return advice(self.workspace, self.outline, recorder, error)
 
     def _check_whole_numbers(self, run: _Run) -> None:
         """In Tcl 7 / 2 is 3. So a real number in place of a whole one may give another model, and
@@ -208,6 +235,8 @@ class Follower:
         self._run(run.plan, partial(self._enough, run.plan))  # for the files that it writes
 
     def _enough(self, plan: _Plan, recorder: Recorder) -> bool:
+        if self.options.stop_at:
+            return False
         built = sum(stop.by_entry for stop in recorder.unshaken)
         if built >= (1 if plan.defaults else MOST_MODELS):
             return True
@@ -215,6 +244,8 @@ class Follower:
 
     def _choose(self, run: _Run) -> Stop | None:
         recorder, number = run.recorder, self.options.earthquake or 1
+        if self.options.stop_at:
+            return recorder.at_line
         found = self._candidates(recorder, ended=True)
         if found or number > 1:
             return found[number - 1] if len(found) >= number else None
@@ -231,6 +262,8 @@ class Follower:
             return replace(plan, computing=True)
         if not (stop.exact if stop else run.recorder.exact):
             return replace(plan, in_full=True)
+        if self.options.stop_at:
+            return plan
         if stop is None and run.error and self._entry and plan.as_main:
             if self._works_without_guard(run):
                 notes.append(
@@ -252,31 +285,47 @@ class Follower:
         stop = self._choose(self._run(plan, partial(self._enough, plan)))
         if stop is None or self.options.function is not None:
             return stop is not None
-        tree, ops = parse(self.workspace), commands()
-        outside = syntax.calls(tree, outside=syntax.definition(tree, DEFAULT_ENTRY))
-        seen = {name for name in outside - {DEFAULT_ENTRY} if hasattr(ops, name)}
-        seen |= {command.name for command in failed.recorder.ledger.commands}
-        added = {
-            name
-            for name in seen - {command.name for command in stop.commands} - {"wipe", "remove"}
-            if is_structural(name) or name in PATTERN_CONTENT
-        }
-        if added:
+        assert failed.error is not None
+        guards = syntax.guards(parse(self.workspace))
+        entry = set(self.outline.functions(DEFAULT_ENTRY))
+        blocks = (Block(self.name, lines[0], lines[-1]) for lines in guards)
+        calls = (call for block in blocks for call in self.outline.commands(block, entry))
+        if added := {name.split()[0] for name in changes(self.workspace, calls)} - {"remove"}:
             raise ModelError(
                 f"{failed.error}. That is under the main guard, which cannot be skipped because it "
                 f"may add to the model ({', '.join(sorted(added))}). Mend it, or set "
                 'model.function = "build" to do without it'
+                + self._advice(failed.recorder, failed.error)
             )
         return True
 
     def _no_model(self, run: _Run) -> ModelError:
         found = self._candidates(run.recorder, ended=True)
+        if self.options.stop_at:
+            cause = run.unfinished or "it ends first, or takes another branch"
+            return RefusedError(f"{self.name} never comes to the line of model.stop_at: {cause}")
         if self.options.earthquake is None:
             return ModelError(f"{self.name} builds no OpenSees model: {run.unfinished}")
         return RefusedError(
             f"model.earthquake is {self.options.earthquake}, and {self.name} shakes "
             f"{len(found)} different model(s){':' * bool(found)}\n{_listed(found)}".strip()
         )
+
+    def _unreached(self, run: _Run, stop: Stop) -> list[str]:
+        """Where a script that ended early had more to do to its model. Unless the study has chosen
+        that, it is refused."""
+        failed = stop.reason == "dynamic test" and run.unfinished
+        if not (failed or stop.reason == "stop_at"):
+            return []
+        lost = unreached(self.workspace, self.outline, run.error.stack if run.error else stop.stack)
+        if self.options.damping:
+            lost = {name: place for name, place in lost.items() if name not in DAMPING}
+        if lost and failed and not self.options.earthquake:
+            raise ModelError(
+                f"{run.unfinished}. So the script never comes to {listed(lost)}, which would "
+                "change its model" + (self._advice(run.recorder, run.error) if run.error else "")
+            )
+        return [f"The script was stopped before {listed(lost)}. The model lacks that."] * bool(lost)
 
     def _notes(self, run: _Run, stop: Stop) -> list[str]:
         notes, call = [], run.call_before(stop)
@@ -286,8 +335,13 @@ class Follower:
                 f"The script's main guard calls {self._entry}() with {values}, in place of its "
                 "defaults. That model is analysed; model.parameters changes it."
             )
+        notes += self._unreached(run, stop)
         if stop.reason == "dynamic test" and run.unfinished and not self.options.earthquake:
             notes.append(unfollowed(run.unfinished))
+        if place := run.recorder.given_gj:
+            notes.append(
+                f"Fibre sections with no torsional stiffness, from {place} on, were given model.gj."
+            )
         later = [other for other in run.recorder.unshaken if other.calls > stop.calls]
         if later and stop.reason != "earthquake" and not self.options.function:
             notes.append(
@@ -329,6 +383,8 @@ def _left_out(run: _Run, stop: Stop) -> list[str]:
         found.append("the main guard")
     if stop.reason in ("earthquake", "dynamic test"):
         found.append(f"all from its {stop.reason} on")
+    elif stop.reason == "stop_at":
+        found.append("all from there on")
     return found
 
 
@@ -336,5 +392,7 @@ def _listed(stops: list[Stop]) -> str:
     return "\n".join(
         f"  {number}: {len(stop.displacements.tags)} nodes, "
         f"{'shaken' if stop.reason == 'earthquake' else 'left unshaken'} at {stop.place}"
+        + ", as the earthquakes before have left it"
+        * stop.damaged
         for number, stop in enumerate(stops, start=1)
     )

@@ -5,13 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from .command import INITIAL_CONDITIONS, MAKES_ELEMENTS, PATTERN_CONTENT, REWINDS, STEPS, Command
+from .command import (
+    DAMPING,
+    INITIAL_CONDITIONS,
+    MAKES_ELEMENTS,
+    PATTERN_CONTENT,
+    REWINDS,
+    STEPS,
+    Command,
+)
 from .patterns import Pattern, series_tags
 from .series import Series
 
-_STATIC_INTEGRATORS_THAT_PUSH = ("Displacement", "ArcLength", "MinUnbalDispNorm", "HSConstraint")
-# Each call replaces the one before.
-_REPLACED = ("rayleigh", "modalDamping", "modalDampingQ")
+_INTEGRATORS_THAT_PUSH = ("Displacement", "ArcLength", "MinUnbalDispNorm", "HSConstraint")
+_NO_INTEGRATOR = Command("integrator")
 
 
 @dataclass
@@ -19,13 +26,14 @@ class Stage:
     """Steps in a row under the same patterns. `steps` are their positions among the commands.
 
     `patterns` are those that it applies for the first time. It is `driven` if a displacement
-    controls it, or if it is a dynamic test or an earthquake.
+    controls it, or if it is a dynamic test or an earthquake; and `shaken` if it is the last.
     """
 
     steps: list[int]
     patterns: list[Pattern]
     transient: bool
     driven: bool = False
+    shaken: bool = False
 
 
 @dataclass
@@ -44,12 +52,13 @@ class Ledger:
     converged: bool = True
     elements: int = 0
     has_moved: bool = False
+    was_shaken: bool = False  # since it was built or rewound
+    integrator: Command = _NO_INTEGRATOR
     # Since the last step: initial conditions set, and whether a load was taken off.
     initial_conditions: list[Command] = field(default_factory=list)
     _released: bool = False
     _series: dict[int, Series] = field(default_factory=dict)
     _filling: Pattern | None = None
-    _integrator: str = ""
     _stage_open: bool = False
 
     @classmethod
@@ -62,7 +71,7 @@ class Ledger:
     @property
     def steps_in_time(self) -> bool:
         """Whether `analyze` would now be a transient step. GimmeMCK only forms matrices."""
-        return self.analysis not in ("", "Static") and self._integrator != "GimmeMCK"
+        return self.analysis not in ("", "Static") and self.integrator.kind != "GimmeMCK"
 
     @property
     def testing(self) -> bool:
@@ -73,12 +82,17 @@ class Ledger:
     def new_ground_motions(self) -> list[Pattern]:
         return [p for p in self.patterns.values() if p.is_ground_motion and not p.has_shaken]
 
+    def shaking(self, time: float) -> bool:
+        """Whether a ground motion that has begun still goes on at this time."""
+        return any(p.has_shaken and not p.frozen and time < p.end for p in self.patterns.values())
+
     def definition(self) -> list[Command]:
         """The commands that say which model this is: the structure and its lasting loads."""
         structure = [c for c in self.commands if c.structural and not c.failed]
         structure = [command for command in structure if command.name != "model"]
-        last = {command.name: command for command in structure if command.name in _REPLACED}
-        found = [command for command in structure if command.name not in _REPLACED]
+        # Each call for damping replaces the one before.
+        last = {command.name: command for command in structure if command.name in DAMPING}
+        found = [command for command in structure if command.name not in DAMPING]
         found += [last[name] for name in sorted(last)]
         for pattern in self.patterns.values():
             if not (pattern.is_ground_motion or pattern.varies):
@@ -103,9 +117,12 @@ class Ledger:
             self.has_moved = True
         elif name in REWINDS:
             self.time, self.converged, self._stage_open = command.time or 0.0, True, False
-            self.initial_conditions = []
+            self.initial_conditions, self.was_shaken = [], False
             for pattern in self.patterns.values():
                 pattern.has_shaken = False
+        elif name == "setTime":  # which plays a record again if it goes back to the start
+            for pattern in (own for own in self.patterns.values() if own.has_shaken):
+                pattern.has_shaken = pattern.frozen or command.numbers()[0] > max(pattern.onset, 0)
         elif name == "loadConst":
             self._stage_open = False
             for pattern in self.patterns.values():
@@ -141,14 +158,14 @@ class Ledger:
 
     def _set_analysis(self, command: Command) -> None:
         if command.name == "wipeAnalysis":
-            self.handler, self.analysis, self._integrator = None, "", ""
+            self.handler, self.analysis, self.integrator = None, "", _NO_INTEGRATOR
         elif command.name == "eigen":
             if not self.analysis:  # it makes a handler of its own, which then stays
                 self.handler = self.handler or ("Transformation",)
         elif command.failed:
             return
         elif command.name == "integrator":
-            self._integrator = command.kind
+            self.integrator = command
         elif command.name == "analysis":
             self.analysis, self.handler = command.kind, self.handler or ("Plain",)
         elif not self.analysis:  # once there is an analysis, OpenSees ignores a new handler
@@ -167,13 +184,15 @@ class Ledger:
         if transient:
             stage.driven |= self.testing
         else:
-            stage.driven |= spectrum or self._integrator.startswith(_STATIC_INTEGRATORS_THAT_PUSH)
+            stage.driven |= spectrum or self.integrator.kind.startswith(_INTEGRATORS_THAT_PUSH)
         self.time, self.converged = command.time or 0.0, not command.result
         for pattern in active:
             pattern.analysed = True
             pattern.analysed_in_time |= transient
         for pattern in self.new_ground_motions() if transient else ():
             pattern.has_shaken = self.time > pattern.onset
+            self.was_shaken |= pattern.has_shaken
+        stage.shaken |= transient and self.was_shaken
         self.last_handler = self.handler
         self.has_moved |= transient or spectrum
         self.initial_conditions, self._released, self._stage_open = [], False, not spectrum

@@ -8,6 +8,7 @@ from .command import Command
 from .series import Series
 
 _SERIES_FLAGS = ("-accel", "-acceleration", "-vel", "-velocity", "-disp", "-displacement")
+_IMPOSING = ("sp", "imposedMotion", "imposedSupportMotion")
 # Notional loads are under 1% of the weight, and belong to it.
 LATERAL_SHARE = 0.01
 
@@ -49,13 +50,29 @@ class Pattern:
         return min(series.onset for series in self.series)
 
     @property
+    def end(self) -> float:
+        return max(series.end for series in self.series)
+
+    @property
+    def _imposing(self) -> list[Command]:
+        return [command for command in self.content if command.name in _IMPOSING]
+
+    @property
     def imposed(self) -> list[tuple[int, int]]:
         """The (node, dof) whose motion it prescribes."""
-        return [
-            (int(command.arguments[0]), int(command.arguments[1]))
-            for command in self.content
-            if command.name in ("sp", "imposedMotion", "imposedSupportMotion")
-        ]
+        return [(int(own.arguments[0]), int(own.arguments[1])) for own in self._imposing]
+
+    def motions(self) -> list[object]:
+        """For each of those, a value that is equal where they move alike."""
+        if self.kind == "Plain":
+            scale = self.definition.after("-fact", 1.0)
+            return [(self.series[0].content, scale, own.numbers(2)[:1]) for own in self._imposing]
+        series, by_tag = iter(self.series), {}
+        for command in (own for own in self.content if own.name == "groundMotion"):
+            flags = [flag for flag in _SERIES_FLAGS if command.has(flag)]
+            parts = [(flag[:4], next(series).content) for flag in flags] or command.arguments[1:]
+            by_tag[int(command.arguments[0])] = parts, command.after("-fact", 1.0)
+        return [by_tag.get(int(own.arguments[2])) for own in self._imposing]
 
     @property
     def is_weight(self) -> bool:

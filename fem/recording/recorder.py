@@ -23,9 +23,20 @@ from ..isolation import notebooks
 from ..isolation.workspace import Workspace
 from ..opensees import commands
 from ..state import Nodal, displacements
-from .command import REWINDS, STEPS, Command, Place, first_difference, is_recorded
+from .command import (
+    REWINDS,
+    STEPS,
+    Command,
+    Place,
+    changes_model,
+    first_difference,
+    is_acting_recorder,
+    is_recorded,
+)
 from .interception import Listener
 from .ledger import Ledger
+from .materials import elastic_materials
+from .outline import Stack
 from .series import describe_series
 from .viewers import Undrawn
 
@@ -38,6 +49,8 @@ LEAST_TRIAL_STEPS = 4
 MOST_SKIPPED = 100_000
 # These solvers end the process if they are wiped before their first step, as at the earthquake.
 _CRASH_UNUSED = (("SparseSYM",), ("SparseSPD",))
+_NEED_TORSION = ("Fiber", "FiberThermal", "FiberAsym")  # sections, in three dimensions
+_PLACED = STEPS | {"integrator", "pattern"}  # commands whose lines are told to the user
 
 
 class Stopped(BaseException):
@@ -48,11 +61,15 @@ class Stopped(BaseException):
 class Stop:
     """A place at which a script holds a model. `calls` counts its OpenSees calls until then.
 
-    It is `exact` unless steps were skipped before it, on whose results it could depend.
+    It is `exact` unless steps were skipped before it, on whose results it could depend. `step` is
+    that of the earthquake, and `recorders` are those that may act on the model.
     """
 
-    reason: Literal["earthquake", "dynamic test", "wipe", "end"]
+    reason: Literal["earthquake", "dynamic test", "stop_at", "wipe", "end"]
     place: Place
+    stack: Stack
+    step: float
+    recorders: tuple[Command, ...]
     commands: tuple[Command, ...] = field(repr=False)
     displacements: Nodal = field(repr=False)
     calls: int
@@ -68,6 +85,30 @@ class Stop:
     def definition(self) -> list[Command]:
         return self.ledger.definition()
 
+    @property
+    def damaged(self) -> bool:
+        """Whether an earlier earthquake may have left its mark."""
+        return self.ledger.was_shaken and not elastic_materials(self.commands)
+
+    def difference(self, other: Stop) -> str | None:
+        """Between the two models, in their commands or else in their states."""
+        found = first_difference(self.definition, other.definition)
+        if found or not (self.damaged or other.damaged):
+            return found
+        apart = first_difference(self.commands, other.commands)
+        return apart and "the damage from an earlier earthquake"
+
+
+@dataclass
+class Shock:
+    """One earthquake of the model at `stop`: where its `steps` were taken, and the commands that
+    changed the model `during` its record and `after` it, with more steps to come."""
+
+    stop: Stop
+    steps: set[Stack] = field(default_factory=set)
+    during: list[Command] = field(default_factory=list)
+    after: list[Command] = field(default_factory=list)
+
 
 def place_of(workspace: Workspace, file: str, line: int) -> Place:
     """Of a line of the Python that runs."""
@@ -82,7 +123,8 @@ class Recorder(Listener):
     `unshaken` the last state of each model that it never shakes.
 
     The script is stopped when `enough` says so, before OpenSees call number `until`, or at the
-    `deadline`. Unless it is to be run `in_full`, its own long analyses are cut short.
+    `deadline`. Unless it is to be run `in_full`, its own long analyses are cut short. Fibre
+    sections with no torsional stiffness get `gj`, and the first that does is at `given_gj`.
     """
 
     def __init__(
@@ -93,16 +135,21 @@ class Recorder(Listener):
         until: int | None = None,
         in_full: bool = False,
         deadline: float = math.inf,
+        gj: float | None = None,
     ) -> None:
         super().__init__(workspace)
         self._enough, self._until, self._deadline = enough, until, deadline
-        self._in_full = in_full
+        self._in_full, self._gj = in_full, gj
+        self.given_gj: Place | None = None
+        self.lacks_torsion = False
+        self.shocks: list[Shock] = []
+        self.at_line: Stop | None = None
         self.shaken: list[Stop] = []
         self.unshaken: list[Stop] = []
         self.in_entry = self.stopped = False
         self.gave_up: str | None = None
         self.exact = True
-        self.running_line: Callable[[], Place] | None = None  # where that is not Python's
+        self.running_lines: Callable[[], Stack] | None = None  # where those are not Python's
         self.calls = self._models = 0
         self.ledger = Ledger()
         self._begin_model()
@@ -116,7 +163,10 @@ class Recorder(Listener):
         self.open_test: Stop | None = None
         self._lead_in: Stop | None = None
         self._trial_steps: float = math.inf
-        self._skipped = 0
+        self._skipped, self._step = 0, 0.0
+        self._recorders: list[Command] = []
+        self._shock: Shock | None = None
+        self._changes: list[Command] = []  # since the shock's last step
 
     def __call__(self, name: str, *arguments: Any) -> Any:
         if self.stopped or self.calls == self._until:
@@ -131,6 +181,8 @@ class Recorder(Listener):
         arguments = self.relocated(name, arguments)
         if name == "system" and arguments[:1] in _CRASH_UNUSED:
             arguments = ("SparseGeneral",)
+        if name == "section":
+            arguments = self._with_torsion(Command(name, arguments))
         if name == "analyze" and self.ledger.steps_in_time and len(arguments) > 1:
             return self._transient(arguments)
         return self._run(name, arguments)
@@ -139,22 +191,44 @@ class Recorder(Listener):
         self.stopped = True
         raise Stopped
 
+    def stop_at_line(self) -> NoReturn:
+        """The script has come to `model.stop_at`."""
+        if not self.stopped:
+            self.at_line = self._here("stop_at", self.place())
+        self.stop()
+
     def _give_up(self, cause: str) -> NoReturn:
         self.gave_up = f"{cause} at {self.place()}"
         self.stop()
 
-    def place(self) -> Place:
-        """The line of the user's code that is running."""
-        if self.running_line:
-            return self.running_line()
-        places, frame = [], sys._getframe()
+    def stack(self) -> Stack:
+        if self.running_lines:
+            return self.running_lines()
+        lines, frame = [], sys._getframe()
         while frame.f_back is not None:
             frame = frame.f_back
             if (file := self.workspace.name_of_own(frame.f_code.co_filename)) is not None:
-                places.append(place_of(self.workspace, file, frame.f_lineno))
+                lines.append((file, frame.f_lineno))
+        return tuple(reversed(lines))
+
+    def place(self) -> Place:
+        """The line of the user's code that is running."""
+        places = [place_of(self.workspace, *line) for line in self.stack()]
         if not places:
             return Place(self.workspace.source.script, 1)
-        return replace(places[0], outermost=places[-1] if len(places) > 1 else None)
+        # A Tcl command in a loop or a body runs within another of the same file.
+        called = places[0].file != places[-1].file if self.running_lines else len(places) > 1
+        return replace(places[-1], outermost=places[0] if called else None)
+
+    def _with_torsion(self, section: Command) -> tuple[Any, ...]:
+        given = section.has("-GJ") or section.has("-torsion")
+        if section.kind not in _NEED_TORSION or given or commands().getNDM() != [3]:
+            return section.arguments
+        if self._gj is None:
+            self.lacks_torsion = True
+            return section.arguments
+        self.given_gj = self.given_gj or self.place()
+        return (*section.arguments, "-GJ", self._gj)
 
     def close_model(self, reason: Literal["wipe", "end"], place: Place) -> None:
         """Note the model's last state, unless it was shaken."""
@@ -172,33 +246,52 @@ class Recorder(Listener):
     def _here(self, reason: Any, place: Place) -> Stop:
         recorded = tuple(self.ledger.commands)
         facts = self.calls, self.exact, self._by_entry, self._models
-        return Stop(reason, place, recorded, displacements(), *facts)
+        where = place, self.stack(), self._step, tuple(self._recorders)
+        return Stop(reason, *where, recorded, displacements(), *facts)
 
     def _before_step(self, name: str, arguments: tuple[Any, ...]) -> None:
         ledger = self.ledger
         duration = Command(name, arguments).duration
         if name == "analyze" and not (ledger.steps_in_time and duration > 0):
             if ledger.analysis == "Static":
-                self.open_test = self._lead_in = None
+                self.open_test = self._lead_in = self._shock = None
             return
+        now, self._step = commands().getTime(), sum(Command(name, arguments).numbers()[1:2])
         motions = ledger.new_ground_motions() if name == "analyze" else []
         if motions:
-            if commands().getTime() + duration > min(motion.onset for motion in motions):
-                self._shake()
+            if now + duration > min(motion.onset for motion in motions):
+                self._shake(now)
             elif self._lead_in is None:
                 self._lead_in = self._here("earthquake", self.place())
         elif (name != "analyze" or ledger.testing) and not (self.open_test or self._was_shaken):
             self.open_test = self._here("dynamic test", self.place())
             self._begin_trial()
+        if self._shock and ledger.shaking(now):
+            self._shock.steps.add(self.stack())
+            self._shock.during += self._changes
+        elif self._shock and not motions:
+            self._shock.after += self._changes
+        self._changes = []
 
-    def _shake(self) -> None:
-        stop = self._lead_in or self._here("earthquake", self.place())
-        if all(first_difference(stop.definition, other.definition) for other in self.shaken):
-            self.shaken.append(stop)
-        self._was_shaken, self._lead_in = True, None
+    def _shake(self, now: float) -> None:
+        stop, self._lead_in = self._lead_in or self._here("earthquake", self.place()), None
+        if self._shock and self.ledger.shaking(now) and self._defined_with(self._shock.stop):
+            return  # a component whose record begins later
+        same = next((other for other in self.shaken if not stop.difference(other)), None)
+        self.shaken += [] if same else [stop]
+        self._shock = Shock(same or stop, {self.stack()})
+        self.shocks.append(self._shock)
+        self._was_shaken, self._changes = True, []
         if self._enough(self):
             self.stop()
         self._begin_trial()
+
+    def _defined_with(self, stop: Stop) -> bool:
+        """Whether the ground motions that now begin were there at an earlier `stop`."""
+        there = [pattern.definition for pattern in stop.ledger.new_ground_motions()]
+        return all(
+            any(own.definition is c for c in there) for own in self.ledger.new_ground_motions()
+        )
 
     def _begin_trial(self) -> None:
         if not self._in_full:
@@ -229,6 +322,10 @@ class Recorder(Listener):
     def _run(self, name: str, arguments: tuple[Any, ...]) -> Any:
         ops = commands()
         if not self._is_kept(name):
+            if is_acting_recorder(name, Command(name, arguments).kind):
+                self._recorders.append(Command(name, arguments[:1], place=self.place()))
+                self._changes.append(self._recorders[-1])
+                return None  # or the script's model would not be that of its commands
             try:
                 return getattr(ops, name)(*arguments)
             except ops.OpenSeesError:
@@ -248,7 +345,7 @@ class Recorder(Listener):
             result, error = None, raised
         if name != "wipe":
             now = ops.getTime() if name in STEPS or name in REWINDS else None
-            place = self.place() if name in STEPS else None
+            place = self.place() if name in _PLACED or self._shock else None
             self._keep(Command(name, arguments, result, error is not None, now, finding, place))
         # Nor need the script's own record.
         if error and called.kind not in ("Path", "UniformExcitation") and name != "groundMotion":
@@ -273,7 +370,15 @@ class Recorder(Listener):
             raise ModelError(f"{self.place()}: {command} has arguments of the wrong kind") from None
         return None
 
+    def _changes_shaken_model(self, command: Command) -> bool:
+        if command.removes_pattern:
+            removed = self.ledger.patterns.get(int(command.arguments[1]))
+            return removed is not None and not removed.is_ground_motion
+        return changes_model(command.name, command.kind)
+
     def _keep(self, command: Command) -> None:
+        if self._shock and not command.failed and self._changes_shaken_model(command):
+            self._changes.append(command)
         self.ledger.add(command)
         if command.structural and not command.failed:
             self._by_entry |= self.in_entry

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -17,15 +17,23 @@ FOR_EVER = 1000.0
 @dataclass(frozen=True)
 class Series:
     """A "ramp" rises to `final` and stays there. A "linear" one has that value at time 1, and
-    grows on. The series is zero until `onset`."""
+    grows on. The series is zero until `onset`, and from `end` on. Two with the same `content` are
+    the same."""
 
     shape: Literal["constant", "linear", "ramp", "varying"] = "varying"
     final: float = 0.0
     onset: float = -np.inf
+    end: float = np.inf
+    content: object = None
 
 
 def describe_series(command: Command) -> Series:
     """Of a `timeSeries` command. One that cannot be read counts as varying."""
+    series = _describe(command)
+    return replace(series, content=series.content or repr((command.kind, *command.arguments[2:])))
+
+
+def _describe(command: Command) -> Series:
     kind, numbers = command.kind.removesuffix("Series"), command.numbers(2)
     factor = float(command.after("-factor", 1.0))
     if kind == "Constant":
@@ -36,8 +44,8 @@ def describe_series(command: Command) -> Series:
         return Series("ramp", factor + float(command.after("-offset", 0.0)))
     if kind == "Rectangular" and len(numbers) > 1 and numbers[1] >= FOR_EVER:
         return Series("ramp", factor, numbers[0])
-    if kind in ("Trig", "Sine", "Triangle", "Pulse", "Rectangular") and numbers:
-        return Series(onset=numbers[0])
+    if kind in ("Trig", "Sine", "Triangle", "Pulse", "Rectangular") and len(numbers) > 1:
+        return Series(onset=numbers[0], end=numbers[1])
     return _describe_path(command, factor) if kind in ("Path", "") else Series()
 
 
@@ -53,7 +61,10 @@ def _describe_path(command: Command, factor: float) -> Series:
     last_zero = int(np.flatnonzero(values)[0]) - 1
     onset = times[last_zero] if last_zero >= 0 else times[0] - 2 * np.diff(times[:2]).sum()
     rising = (np.diff(np.r_[0.0, values]) * np.sign(values[-1]) >= 0).all() and values[-1] != 0
-    return Series("ramp" if rising else "varying", float(factor * values[-1]), float(onset))
+    end = np.inf if command.has("-useLast") else times[np.flatnonzero(values)[-1]]
+    content = hash(np.r_[times, factor * values].tobytes())
+    final = float(factor * values[-1])
+    return Series("ramp" if rising else "varying", final, float(onset), float(end), content)
 
 
 def _column(command: Command, inline: str, from_file: str) -> np.ndarray:

@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import ast
+import builtins
+from collections.abc import Collection
+
+from .outline import Block, Call, FileOutline
 
 # The names under which a marked script finds its hooks.
 ENTRY_HOOK, VALUE_HOOK = "__upcross_entry__", "__upcross_value__"
@@ -19,37 +23,83 @@ def imports(node: ast.stmt, name: str) -> bool:
     )
 
 
-def guarded_lines(tree: ast.Module) -> set[int]:
-    """The lines under `if __name__ == "__main__"`."""
-    return {
-        line
+def guards(tree: ast.Module) -> list[range]:
+    """The lines under each `if __name__ == "__main__"`."""
+    return [
+        range(node.lineno, (node.body[-1].end_lineno or node.lineno) + 1)
         for node in tree.body
         if isinstance(node, ast.If) and "__name__" in ast.unparse(node.test)
-        for line in range(node.lineno, (node.body[-1].end_lineno or node.lineno) + 1)
-    }
+    ]
 
 
-def calls(tree: ast.Module, outside: ast.AST | None = None) -> set[str]:
-    """Names of the functions called, bare or as OpenSees's."""
-    aliases = {
+def calls(tree: ast.Module, name: str) -> bool:
+    """Whether it calls a function of that bare name."""
+    called = (node.func for node in ast.walk(tree) if isinstance(node, ast.Call))
+    return any(isinstance(function, ast.Name) and function.id == name for function in called)
+
+
+def opensees_aliases(tree: ast.Module) -> set[str]:
+    """The names under which it imports OpenSeesPy."""
+    return {
         alias.asname or alias.name
         for node in ast.walk(tree)
         if isinstance(node, ast.Import | ast.ImportFrom)
         for alias in node.names
         if "opensees" in alias.name
     }
-    called = [
-        node.func
-        for top in tree.body
-        if top is not outside
-        for node in ast.walk(top)
-        if isinstance(node, ast.Call)
+
+
+def outline(
+    tree: ast.Module, file: str, aliases: Collection[str], commands: Collection[str]
+) -> FileOutline:
+    """`aliases` are those of all the user's files, since one may take its name from another."""
+    found = FileOutline()
+    nodes = [node for node in ast.walk(tree) if isinstance(node, ast.stmt | ast.expr)]
+    for node in sorted(nodes, key=lambda node: (node.lineno, node.col_offset)):
+        lines = file, node.lineno, node.end_lineno or node.lineno
+        if isinstance(node, ast.FunctionDef):
+            found.functions.append(Block(*lines, node.name))
+        elif isinstance(node, ast.For | ast.While | ast.ListComp):
+            found.loops.append(Block(*lines))
+        elif isinstance(node, ast.Import | ast.ImportFrom):
+            modules = [getattr(node, "module", None) or "", *(own.name for own in node.names)]
+            names = (f"{module.rpartition('.')[2].casefold()}.py" for module in modules)
+            found.calls += [Call(file, node.lineno, name) for name in names]
+        elif isinstance(node, ast.Call) and isinstance(node.func, ast.Name | ast.Attribute):
+            owner, _, name = ast.unparse(node.func).rpartition(".")
+            qualified = owner in aliases or owner.rpartition(".")[2] in aliases
+            first = node.args[0] if node.args else None
+            kind = first.value if isinstance(first, ast.Constant) else ""
+            command = name in commands and (qualified or not owner)
+            found.calls.append(Call(file, node.lineno, name, str(kind), command, qualified))
+    return found
+
+
+def statement_from(tree: ast.Module, line: int) -> range | None:
+    """The lines of the simple statement that holds `line`, or else of the next statement."""
+    found = [
+        range(node.lineno, (node.end_lineno or node.lineno) + 1)
+        for node in ast.walk(tree)
+        if isinstance(node, ast.stmt)
+        and line <= (node.lineno if hasattr(node, "body") else node.end_lineno or 0)
     ]
-    return {call.id for call in called if isinstance(call, ast.Name)} | {
-        call.attr
-        for call in called
-        if isinstance(call, ast.Attribute) and ast.unparse(call.value) in aliases
-    }
+    return min(found, key=lambda lines: lines.start, default=None)
+
+
+def unassigned(tree: ast.Module) -> set[str]:
+    """The names that it reads, and never gives a value."""
+    read: set[str] = set()
+    given = set(dir(builtins))
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            (read if isinstance(node.ctx, ast.Load) else given).add(node.id)
+        elif isinstance(node, ast.alias):
+            given.add(node.asname or node.name.partition(".")[0])
+        elif isinstance(node, ast.arg):
+            given.add(node.arg)
+        elif isinstance(node, ast.FunctionDef | ast.ClassDef | ast.ExceptHandler):
+            given.add(node.name or "")
+    return read - given
 
 
 def mark_entry(tree: ast.Module, name: str) -> bool:

@@ -13,17 +13,22 @@ from ...text import decode
 from ..errors import ModelError, RefusedError
 from ..isolation.workspace import Workspace
 from ..opensees import commands
+from ..options import StopLine
 from ..recording.command import PATTERN_CONTENT, Place, is_structural
 from ..recording.execution import EntryCall, ScriptError, suggestion
 from ..recording.interception import listening
+from ..recording.outline import Stack
 from ..recording.recorder import Recorder, Stopped
+from ..recording.stopping import is_named, no_such_line
 from ..recording.viewers import Viewers
+from . import syntax
 from .dialect import DISPLAY, WITH_BODY, Dialect
 from .files import Files
 from .shell import CommandError, Shell, UncaughtError
 from .words import UnsupportedError, value
 
 _ASSIGNED = re.compile(r"(?:^|[;{])\s*p?set\s+(?:::)?(\w+)[ \t]+[^\s;]", re.MULTILINE | re.ASCII)
+_FILE = re.compile(r'\(file "(.*)" line (\d+)\)')  # in an error's trace
 _NOT_COMMANDS = ("sys", "build", "pyversion")
 _RECORDS = ("-filePath", "-fileTime")
 
@@ -44,19 +49,20 @@ class TclExecution:
         self._texts: dict[str, str] = {}  # of the files that were sourced, by their names
         self._watched: dict[str, None] = {}  # in the order of the script's text
         self._own_variables: set[str] = set()
-        self._last_error: tuple[str, Place] | None = None
+        self._last_error: tuple[str, ScriptError] | None = None
 
-    def record(self, recorder: Recorder) -> None:
-        self._recorder, recorder.running_line = recorder, self._place
+    def record(self, recorder: Recorder, stop_at: StopLine | None = None) -> None:
+        self._recorder, recorder.running_lines, self._stop_at = recorder, self._stack, stop_at
+        self._place = recorder.place
         with Shell.opened() as self._shell:
             self._prepare()
             try:
                 with listening(recorder), suppress(Stopped, _Exit):
-                    self._shell.run("source", self.name)
+                    self._shell.run("source", self.workspace.command_line[0])
             except UncaughtError as error:
-                raise ScriptError(self._explained(error)) from None
+                raise self._explained(error) from None
             finally:
-                recorder.running_line = None
+                recorder.running_lines = None
             self._read_parameters()
         if not recorder.stopped:
             lines = self._texts[self.name].rstrip().count("\n") + 1
@@ -72,6 +78,7 @@ class TclExecution:
             source=self._source,
             unknown=self._unknown,
             exit=self._exit,
+            stop=self._recorder.stop_at_line,
             reassigned=self._reassigned,
             variable=self._variable,
             own_variable=self._own_variables.add,
@@ -80,12 +87,13 @@ class TclExecution:
         for name in (*names, *DISPLAY):
             way = ("::upcross::with_body",) if name in WITH_BODY else ("::upcross::ask", "opensees")
             tcl.call("interp", "alias", "", name, "", *way, name)
-        for name, given in {"argv0": self.name, "argv": "", "argc": 0}.items():
+        script, *words = self.workspace.command_line
+        for name, given in {"argv0": script, "argv": tuple(words), "argc": len(words)}.items():
             tcl.globalsetvar(name, given)
         for name, given in self.overrides.items():
             # As text, in which Tcl tells 2 from 2.0.
             spelt = repr(float(given)) if isinstance(given, float) else given
-            tcl.call("array", "set", "::upcross::given", (name, spelt))
+            tcl.call("::upcross::give", name, spelt)
         self._watch(self.overrides)
 
     def _watch(self, names: Iterable[str]) -> None:
@@ -96,6 +104,7 @@ class TclExecution:
 
     def _read_parameters(self) -> None:
         first, varied = (self._shell.array(f"::upcross::{own}") for own in ("first", "varied"))
+        first = {**self._shell.array("::upcross::supplied"), **first}
         own = {
             name: value(first[name])
             for name in self._watched
@@ -111,20 +120,25 @@ class TclExecution:
             if isinstance(given, float) and isinstance(whole := own.get(name), int):
                 self.widened[name] = whole
 
-    def _place(self) -> Place:
+    def _stack(self) -> Stack:
         items = self._shell.split(self._shell.tcl.eval("::upcross::places"))
         names = (self.workspace.name_of_own(os.path.normpath(file)) for file in items[::2])
-        places = [Place(name, int(line)) for name, line in zip(names, items[1::2]) if name]
-        if not places:
-            return Place(self.name, 1)
-        outermost = places[0] if places[0].file != places[-1].file else None
-        return Place(places[-1].file, places[-1].line, outermost)
+        return tuple((name, int(line)) for name, line in zip(names, items[1::2]) if name)
+
+    def _error(self, cause: str) -> ScriptError:
+        return ScriptError(f"{self._place()}: {cause}", self._stack())
 
     def _source(self, path: str) -> tuple[str, str]:
         found, data, encoding = self._files.source(path)
         if name := self.workspace.name_of_own(os.path.abspath(found)):
             self._texts[name] = text = decode(data)[0]
             self._watch(_ASSIGNED.findall(text))
+            if self._stop_at and is_named(self._stop_at, name, self.name):
+                if (start := syntax.command_from(text, self._stop_at.line)) is None:
+                    raise no_such_line(self._stop_at, name)
+                with open(found := self.workspace.to_write(found), "w", encoding="utf-8") as copy:
+                    copy.write(f"{text[:start]}::upcross::ask stop; {text[start:]}")
+                encoding = "utf-8"
         return found, encoding
 
     def _command(self, name: str, *words: str) -> Any:
@@ -138,8 +152,8 @@ class TclExecution:
             cause = f"`{_spelt(name, words)}` has arguments of the wrong kind"
         # OpenSees's own Tcl might have taken it, so no `catch` may leave it out of the model.
         if (is_structural(name) and name != "remove") or name in (*PATTERN_CONTENT, "pattern"):
-            raise ScriptError(f"{self._place()}: {cause}")
-        self._last_error = cause, self._place()
+            raise self._error(cause)
+        self._last_error = cause, self._error(cause)
         raise CommandError(cause)
 
     def _send(self, name: str, *arguments: Any) -> Any:
@@ -154,14 +168,14 @@ class TclExecution:
     def _unknown(self, name: str) -> None:
         known = self._shell.split(self._shell.tcl.eval("info commands"))
         hint = suggestion(name, known)
-        raise ScriptError(
-            f"{self._place()}: the command {name[:60]!r} is not supported. It is neither Tcl's, "
+        raise self._error(
+            f"the command {name[:60]!r} is not supported. It is neither Tcl's, "
             f"OpenSeesPy's nor a proc of the script's{hint if 'did you' in hint else ''}"
         )
 
     def _exit(self, status: str) -> None:
         if value(status) != 0:
-            raise ScriptError(f"{self._place()}: the script exits with status {status}")
+            raise self._error(f"the script exits with status {status}")
         raise _Exit
 
     def _reassigned(self, name: str) -> None:
@@ -176,23 +190,30 @@ class TclExecution:
         found = self.workspace.variable(name, os.environ.get(name))
         return [] if found is None else [found]
 
-    def _explained(self, error: UncaughtError) -> str:
+    def _explained(self, error: UncaughtError) -> ScriptError:
+        if self._last_error and self._last_error[0] == str(error):
+            return self._last_error[1]
         message = (
             str(error).replace(self.workspace.folder + os.sep, "").replace(self.workspace.root, "")
         )
-        if self._last_error and self._last_error[0] == str(error):
-            return f"{self._last_error[1]}: {message}"
         if message.startswith("can't find package"):
             message += ". Install it, or tcllib, where Python's Tcl or TCLLIBPATH finds it"
-        return f"{self._place_in(error.trace)}: {message}"
+        place = self._place_in(error.trace)
+        sourcing = [(self._named(own), int(line)) for own, line in _FILE.findall(error.trace)]
+        stack = dict.fromkeys([*reversed(sourcing), (place.file, place.line)])
+        return ScriptError(f"{place}: {message}", tuple(stack))
+
+    def _named(self, shown: str) -> str:
+        """The file that Tcl shows by its path, which it may have cut short."""
+        shown = shown.replace("\\", "/").removesuffix("...")
+        named = [name for name in self._texts if shown.casefold().endswith(name.casefold())]
+        return max(named, key=len, default=shown)
 
     def _place_in(self, trace: str) -> Place:
         """Tcl names the line on which the outermost command begins, such as a loop or a proc's
         call. The innermost one that it quotes is looked for from there."""
-        top = re.search(r'\(file "(.*)" line (\d+)\)', trace)
-        shown = top[1].replace("\\", "/").removesuffix("...") if top else self.name
-        named = [name for name in self._texts if shown.casefold().endswith(name.casefold())]
-        place = Place(max(named, key=len, default=shown), int(top[2]) if top else 1)
+        top = _FILE.search(trace)
+        place = Place(self._named(top[1]), int(top[2])) if top else Place(self.name, 1)
         for quoted in re.findall(
             r'(?:executing|within)\n"(.+)', trace[: top.start() if top else None]
         ):

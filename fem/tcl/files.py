@@ -43,14 +43,7 @@ class Files:
         return path.startswith(self._library) or path.startswith(("//zipfs:", "|"))
 
     def to_read(self, path: str) -> str:
-        """As Windows would find it, since most scripts were written there: in any letter case, and
-        with backslashes."""
-        if self.is_tcls(path):
-            return path
-        path = os.path.expanduser(path)
-        if not os.path.exists(path) and self._workspace.managed(path):
-            path = _as_on_windows(path) or path
-        return self._workspace.to_read(path)
+        return path if self.is_tcls(path) else self._workspace.to_read(os.path.expanduser(path))
 
     def source(self, path: str) -> tuple[str, bytes, str]:
         """Where to read a script from, what it holds, and its encoding by Tcl's name."""
@@ -135,16 +128,3 @@ def _as_tcl(function: Callable[..., object], *arguments: str) -> None:
         function(*arguments)
     except OSError as error:
         raise CommandError(f'"{error.filename}": {error.strerror}') from None
-
-
-def _as_on_windows(path: str) -> str | None:
-    """The one path that differs only in case and slashes, if there is one."""
-    folder, name = os.path.split(path.replace("\\", "/"))
-    if folder and not os.path.isdir(folder):
-        folder = (name and _as_on_windows(folder)) or folder
-    if not os.path.isdir(folder or "."):
-        return None
-    if os.path.exists(exact := os.path.join(folder, name)):
-        return exact
-    found = [own for own in os.listdir(folder or ".") if own.casefold() == name.casefold()]
-    return os.path.join(folder, found[0]) if len(found) == 1 else None

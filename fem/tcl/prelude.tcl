@@ -1,7 +1,7 @@
 # What a script finds in place of OpenSees's own interpreter. `python` is given by shell.py.
 namespace eval ::upcross {
-    variable first; variable given; variable varied
-    array set first {}; array set given {}; array set varied {}
+    variable first; variable given; variable varied; variable supplied
+    array set first {}; array set given {}; array set varied {}; array set supplied {}
     foreach name {cd file glob open source unknown} {rename ::$name ::upcross::real_$name}
     unset name
 }
@@ -58,6 +58,19 @@ proc ::upcross::assigned {name alias index operation} {
     } else {
         set first($name) $value
         if {[info exists given($name)]} {set value $given($name)}
+    }
+}
+
+proc ::upcross::give {name value} {
+    set ::upcross::given($name) $value
+    trace add variable ::$name read [list ::upcross::wanted $name]
+}
+
+# The study also supplies a variable that the script reads before it has any value.
+proc ::upcross::wanted {name alias index operation} {
+    trace remove variable ::$name read [list ::upcross::wanted $name]
+    if {![info exists ::$name] && $index eq ""} {
+        set ::$name [set ::upcross::supplied($name) $::upcross::given($name)]
     }
 }
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from ...fem.errors import ModelError
 from ...fem.isolation.sandbox import Outcome, Request
-from ...fem.isolation.source import INSTALLED, LISTING, Manifest, ModelSource
+from ...fem.isolation.source import INSTALLED, LISTING, SPELLING, Manifest, ModelSource
 from ...fem.jobs import Gives, Job
 from ...fem.options import ScriptOptions
 from ..errors import AnalysisError, FatalError
@@ -344,7 +344,7 @@ class Runner:
         for file, names in self.files_read.items():
             source = self.sources[file]
             for name in sorted(names, key=lambda name: (name != source.script, name)):
-                if name.endswith(LISTING):
+                if name.endswith((LISTING, SPELLING)):
                     continue
                 data = source.extended([name] * (name not in source.files)).files.get(name)
                 if data is not None:

@@ -10,6 +10,7 @@ from .section import ABSENT, Row, Section, Table
 _STOPS = {
     "earthquake": "at its earthquake",
     "dynamic test": "at its dynamic test",
+    "stop_at": "at model.stop_at",
     "wipe": "where it wipes the model",
     "end": "at its end",
 }
@@ -155,13 +156,15 @@ class MatchQuality(Row):
 @dataclass(frozen=True, kw_only=True)
 class SpectrumMatch(Section):
     spectrum_match: MatchQuality
+    spectrum_read: str = ABSENT
 
     def facts(self) -> dict[str, str]:
         own = self.spectrum_match
         text = f"at worst {own.worst_ratio:.2f} of the target, at {own.worst_period:.2g} s"
         if own.at_first_period is not None:
             text += f", and {own.at_first_period:.2f} at the first period"
-        return {"Mean spectrum": f"{text} (±0.01)"}
+        read = {"Spectrum file": self.spectrum_read} if self.spectrum_read else {}
+        return {**read, "Mean spectrum": f"{text} (±0.01)"}
 
 
 @dataclass(frozen=True, kw_only=True)

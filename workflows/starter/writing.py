@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
@@ -12,9 +13,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 import tomli_w
+from pydantic import ValidationError
 
 from ...fem.errors import ModelError
-from ...fem.options import ScriptOptions
 from ...fem.storeys import Survey, find_storeys
 from ..errors import StudyError
 from ..execution.runner import Task
@@ -24,10 +25,24 @@ from ..first_passage.linearising import linearise
 from ..inputs.units import GRAVITY, LENGTHS
 from ..storage.writer import write_file
 from ..study import FirstPassageStudy
+from ..study.model import Model
+from ..study.table import describe
 from .remarks import as_comment, remarks_on
 from .responses import response_tables, trial_tables
 
 PLACEHOLDER_BETA = 3.5
+FLAGS = {
+    "parameters": "--parameter NAME=VALUE",
+    "function": "--function",
+    "earthquake": "--earthquake",
+    "pushover": "--pushover",
+    "stop_at": "--stop-at",
+    "folder": "--folder",
+    "arguments": '--arguments "WORD WORD"',
+    "damping": "--damping RATIO, with --damping-modes or --damping-periods",
+    "ignore": "--ignore NAME",
+    "gj": "--gj",
+}
 
 _TEMPLATE = """\
 # A starter study. The model has periods of {periods} s and a mass of {mass:.5g} in dof {dof}.
@@ -68,6 +83,7 @@ def write_starter(
     function: str | None = None,
     earthquake: int | None = None,
     pushover: Literal["keep", "drop"] | None = None,
+    **keys: Any,
 ) -> Path:
     """Inspect a model and write a study for it, with a drift for each storey.
 
@@ -82,22 +98,24 @@ def write_starter(
     model_units : str, optional
         The model's unit of length, such as "m" or "in". Without it, the placeholder shaking is
         scaled to the model.
-    function, earthquake, pushover : optional
-        The keys of the study's [model] table, for a script that needs them.
+    function, earthquake, pushover, **keys : optional
+        The keys of the study's [model] table, for a script that needs them. A `folder` is from the
+        present one.
 
     Returns
     -------
     Path
         The study's.
     """
-    return make_starter(model, out, model_units, ScriptOptions(function, earthquake, pushover)).path
+    keys |= {"function": function, "earthquake": earthquake, "pushover": pushover}
+    return make_starter(model, out, model_units, keys).path
 
 
 def make_starter(
     model: str | os.PathLike[str],
     out: str | os.PathLike[str] | None,
     model_units: str | None,
-    options: ScriptOptions,
+    keys: Mapping[str, Any],
 ) -> Starter:
     """As `write_starter`, with what there is to tell the user."""
     model = Path(model)
@@ -106,16 +124,17 @@ def make_starter(
         raise StudyError(f"{path} already exists; choose another --out")
     if model_units is not None and model_units not in LENGTHS:
         raise StudyError(f"model_units must be one of {', '.join(LENGTHS)}")
-    if options.earthquake is not None and options.earthquake < 1:
-        raise StudyError(f"earthquake counts from 1, so it cannot be {options.earthquake}")
-    if options.pushover not in (None, "keep", "drop"):
-        raise StudyError(f'pushover must be "keep" or "drop", not {options.pushover!r}')
+    keys = {key: value for key, value in keys.items() if value is not None}
+    table = _model_table(model, keys)
+    if table.folder:
+        keys["folder"] = _from_study(Path(table.folder), path)
     with inspection_session() as session:
-        survey = _survey(Task(str(model), {}, Survey(), options), session)
+        survey = _survey(Task(table.file, table.parameters, Survey(), table.options), session)
         findings = find_storeys(survey)
         remarks = remarks_on(findings, model_units)
         fields = _fields(survey, findings.dof, model, path)
-        fields["options"] = tomli_w.dumps({k: v for k, v in vars(options).items() if v is not None})
+        fields["options"] = "".join(f"{key} = {_inline(value)}\n" for key, value in keys.items())
+        fields["parameters"] *= "parameters" not in keys
         fields["remarks"] = "".join(f"#\n{as_comment(remark)}" for remark in remarks)
         if model_units is None:
             responses = trial_tables(findings, survey)
@@ -128,13 +147,36 @@ def make_starter(
     return Starter(path, remarks, ready=bool(findings.storeys))
 
 
+def _model_table(model: Path, keys: Mapping[str, Any]) -> Model:
+    try:
+        return Model.model_validate({"file": str(model), **keys})
+    except ValidationError as error:
+        raise StudyError("\n".join(describe(error))) from None
+
+
+def _inline(value: Any) -> str:
+    """As TOML, on one line."""
+    if isinstance(value, Mapping):
+        keys = (tomli_w.dumps({key: 0}).removesuffix("0\n") for key in value)
+        return "{ " + ", ".join(map("{}{}".format, keys, map(_inline, value.values()))) + " }"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_inline, value))}]"
+    return tomli_w.dumps({"key": value}).removeprefix("key = ").strip()
+
+
 def _survey(task: Task, session: Session) -> Mapping[str, Any]:
     try:
         return inspect_script(task, session)
     except ModelError as error:
-        keys = [key for key in vars(task.options) if f"model.{key}" in str(error)]
-        flags = "".join(f"\nFor `upcross init`, model.{key} is --{key}." for key in keys)
+        named = (key for key in FLAGS if re.search(rf"model\.{key}\b|\n  {key} = ", str(error)))
+        flags = "".join(f"\nFor `upcross init`, model.{key} is {FLAGS[key]}." for key in named)
         raise ModelError(f"{error}{flags}") from None
+
+
+def _from_study(target: Path, study: Path) -> str:
+    with suppress(ValueError):  # no path leads from one of Windows's drives to another
+        target = Path(os.path.relpath(target, study.absolute().parent))
+    return target.as_posix()
 
 
 def _fields(survey: Mapping[str, Any], dof: int, model: Path, path: Path) -> dict[str, Any]:
@@ -142,15 +184,12 @@ def _fields(survey: Mapping[str, Any], dof: int, model: Path, path: Path) -> dic
         f"{json.dumps(name)} = {value:.6g}" if not name.isascii() else f"{name} = {value:.6g}"
         for name, value in list(survey["parameters"].items())[:4]
     )
-    file = model.absolute()
-    with suppress(ValueError):  # no path leads from one of Windows's drives to another
-        file = Path(os.path.relpath(file, path.absolute().parent))
     return {
         "periods": ", ".join(f"{period:.3g}" for period in survey["periods"][:3]),
         "mass": survey["mass"][str(dof)],
         "dof": dof,
         "damping": survey["damping"],
-        "file": json.dumps(file.as_posix(), ensure_ascii=False),
+        "file": _inline(_from_study(model.absolute(), path)),
         "parameters": f"# parameters = {{ {numbers} }}\n" * bool(numbers),
         "dt": next((dt for dt in (0.02, 0.01) if dt <= survey["periods"][0] / 30), 0.005),
     }

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from ...fem import responses
-from ...fem.options import ScriptOptions
 from . import features
 from .design import Design
 from .excitation import Excitation
 from .hazard import Hazard
+from .model import Model
 from .table import (
     Count,
-    File,
     MethodName,
     Number,
     Positive,
@@ -31,27 +30,6 @@ from .variables import StudyWithVariables
 MAX_VALUES = 5_000_000  # responses times steps; the samplers hold many arrays of this size
 Tag = Annotated[Whole, Field(gt=-(2**31), lt=2**31)]
 SUM = "sum"  # the one type that is not a signal of its own
-
-
-class Model(Table):
-    file: File
-    parameters: dict[str, Any] = Field(default_factory=dict)
-    function: str | None = None
-    earthquake: Count | None = None
-    pushover: Literal["keep", "drop"] | None = None
-
-    @model_validator(mode="after")
-    def _finite(self) -> Self:
-        for name, value in self.parameters.items():
-            if isinstance(value, float) and not math.isfinite(value):
-                raise ValueError(f"parameters.{name} must be finite, not {value}")
-        if self.function is not None and not self.function.isidentifier():
-            raise ValueError(f"function must be a function's bare name, not {self.function!r}")
-        return self
-
-    @property
-    def options(self) -> ScriptOptions:
-        return ScriptOptions(self.function, self.earthquake, self.pushover)
 
 
 class Term(Table):
@@ -149,7 +127,7 @@ class FirstPassageStudy(StudyWithVariables):
     kind: Literal["first-passage"] = "first-passage"
     model: Model
     excitation: Excitation
-    response: Annotated[list[Response], BeforeValidator(listed), Field(min_length=1)]
+    response: Annotated[list[Response], BeforeValidator(listed)] = Field(default_factory=list)
     analysis: Analysis = Field(default_factory=Analysis)
     sensitivity: Sensitivity | None = None
     design: Design | None = None

@@ -147,8 +147,6 @@ def describe(error: ValidationError) -> list[str]:
         cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
         if fault["type"] == "missing":
             cause = "is missing"
-            if where == ".response":
-                cause += ". Add a [[response]] table, or uncomment one that `upcross init` offered"
         elif fault["type"] in ("model_type", "dict_type"):
             cause = f"must be a table, not {fault['input']!r:.60}"
         elif fault["type"] != "value_error":

@@ -1,0 +1,104 @@
+"""What a script does to its model that upcross's analyses would not repeat."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from ..isolation.workspace import Workspace
+from ..opensees import commands
+from ..outputs import Omission
+from .command import Command, Place, changes_model
+from .outline import Call, Outline, Stack
+from .patterns import Pattern
+from .recorder import Shock, Stop, place_of
+
+SUPPORTS = "supports"  # its name in `model.ignore`
+MOST_NAMED = 4  # commands, in a message
+
+
+def changes(workspace: Workspace, calls: Iterable[Call]) -> dict[str, Place]:
+    """The first place of each command that changes the model."""
+    found: dict[str, Place] = {}
+    for call in calls:
+        if changes_model(call.name, call.kind):
+            spelt = f"{call.name} {call.kind}" if call.kind.isalpha() else call.name
+            found.setdefault(spelt, place_of(workspace, call.file, call.line))
+    return found
+
+
+def listed(found: dict[str, Place]) -> str:
+    named = [f"`{name}` at {place}" for name, place in found.items()]
+    return "; ".join(named[:MOST_NAMED]) + "; and more" * (len(named) > MOST_NAMED)
+
+
+def unreached(workspace: Workspace, outline: Outline, stack: Stack) -> dict[str, Place]:
+    """What the script would go on to do to its structure. Later loads are later analyses'."""
+    later = (call for call in outline.after(stack) if Command(call.name, (call.kind,)).structural)
+    return changes(workspace, later)
+
+
+def in_earthquake(workspace: Workspace, outline: Outline, shock: Shock) -> Iterator[Omission]:
+    """What the run did between its steps, and what its text may do there under another motion."""
+    for command in shock.during:
+        spelt = f"{command.name} {command.kind}".strip()
+        yield _changed(spelt, _line(command), "changes")
+    for spelt, place in changes(workspace, outline.between(shock.steps)).items():
+        yield _changed(spelt, place, "may change")
+    for command in shock.after:
+        yield {
+            "name": command.name,
+            "what": f"`{command.name}` at {_line(command)}",
+            "effect": "changes the model for the free vibration after the script's record",
+            "harmful": False,
+        }
+
+
+def _line(command: Command) -> Place:
+    assert command.place is not None
+    return replace(command.place, outermost=None)
+
+
+def _changed(spelt: str, place: Place, verb: str) -> Omission:
+    return {
+        "name": spelt.split()[0],
+        "what": f"`{spelt}` at {place}",
+        "effect": f"{verb} the model during the script's earthquake",
+        "harmful": True,
+    }
+
+
+def in_preparation(stop: Stop) -> Iterator[Omission]:
+    """Expects OpenSees to hold the model as its script left it."""
+    for command in stop.recorders:
+        yield {
+            "name": "recorder",
+            "what": f"`recorder {command.kind}` at {command.place}",
+            "effect": "may remove elements, or do more than write a file",
+            "harmful": True,
+        }
+    imposing = [own for own in stop.ledger.new_ground_motions() if own.imposed]
+    if difference := _unequal(imposing):
+        yield {
+            "name": SUPPORTS,
+            "what": f"pattern {imposing[0].tag} at {imposing[0].definition.place}",
+            "effect": f"moves the supports differently ({difference}), and upcross moves all alike",
+            "harmful": True,
+        }
+
+
+def _unequal(patterns: list[Pattern]) -> str | None:
+    motions: dict[int, dict[int, list[object]]] = {}  # by dof and node
+    for pattern in patterns:
+        for (node, dof), motion in zip(pattern.imposed, pattern.motions()):
+            motions.setdefault(dof, {}).setdefault(node, []).append(motion)
+    ops = commands()
+    joined = {node for tag in ops.getEleTags() for node in ops.eleNodes(tag)} if motions else set()
+    for dof, by_node in motions.items():
+        (first, motion), *others = by_node.items()
+        for node in (node for node, other in others if other != motion):
+            return f"nodes {first} and {node}, in dof {dof}"
+        for node in sorted(joined.intersection(ops.getFixedNodes()) - set(by_node)):
+            if dof in ops.getFixedDOFs(node):
+                return f"node {first} moves in dof {dof}, and node {node} is fixed"
+    return None
