@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from upcross.workflows import StudyError, fit, read_record
-from upcross.workflows.inputs.records import parse_channels, read_shapes
+from upcross.workflows.inputs.records import parse_channels
+from upcross.workflows.inputs.suite import read_recorded
 
 # In cm/s², and large enough for fixed columns to run together.
 WAVES = np.round(
@@ -94,7 +95,9 @@ def test_several_channels(tmp_path, name):
     with pytest.raises(StudyError, match=r"2 \(Up\).*choose one with --channel"):
         read_record(path)
     assert read_record(path, channel="up")[0] == pytest.approx(WAVES[1] / 100, abs=1e-6)
-    assert read_shapes([str(path)] * 3, None)[0] == pytest.approx(WAVES[[0, 2, 1]] / 100, abs=1e-6)
+    assert read_recorded([str(path)] * 3, None).ground == pytest.approx(
+        WAVES[[0, 2, 1]] / 100, abs=1e-6
+    )
 
 
 def test_fit_takes_the_horizontal_channels_and_names_a_vertical_one(tmp_path):

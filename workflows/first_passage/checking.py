@@ -8,7 +8,6 @@ import numpy as np
 
 from ..design.objective import Objective
 from ..execution.session import Session
-from ..inputs.records import read_shapes
 from ..study import FirstPassageStudy
 from .inspection import inspect, model_facts
 from .sensitivity import perturbations
@@ -26,9 +25,10 @@ def check(study: FirstPassageStudy, session: Session) -> dict[str, Any]:
         inspect(at_means(with_design(study, first)), session)
     sides = sum(np.isfinite(response.bounds).sum() for response in study.response)
     shaking: dict[str, Any] = {"steps": excitation.steps, "limit_states": sides * excitation.steps}
+    notes: list[str] = []
     if excitation.records:
-        dt = excitation.dt if excitation.given("dt") else None
-        shaking = {"records": len([read_shapes(files, dt) for files in excitation.records])}
+        recorded, notes = excitation.recorded()
+        shaking = {"records": len(recorded)}
     if hazard := study.hazard:
         periods = (
             model["periods"][:1] if hazard.measured_periods is None else hazard.measured_periods
@@ -36,6 +36,7 @@ def check(study: FirstPassageStudy, session: Session) -> dict[str, Any]:
         levels, rates = hazard.curve
         shaking |= {"measure": hazard.kind, "measure_periods": periods}
         shaking |= {"hazard_levels": levels.tolist(), "hazard_rates": rates.tolist()}
+        shaking |= {"hazard_read": hazard.as_read}
     else:
         shaking = {"rms_acceleration": excitation.motion().rms(), **shaking}
     match = study_shaking(study, model["periods"])
@@ -48,5 +49,5 @@ def check(study: FirstPassageStudy, session: Session) -> dict[str, Any]:
         "static": dict(zip(study.names, model["static"])),
         **shaking,
         **{key: own for section in match.sections for key, own in section.to_json().items()},
-        "warnings": [*model["notes"], *match.warnings],
+        "warnings": [*model["notes"], *notes, *match.warnings],
     }

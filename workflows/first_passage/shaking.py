@@ -9,7 +9,7 @@ import numpy as np
 
 from ...excitation.matched_motion import TOLERANCE, MatchedMotion
 from ..errors import StudyError
-from ..results import Findings, MatchQuality, SpectrumMatch
+from ..results import ABSENT, Findings, MatchQuality, SpectrumMatch
 from ..study import FirstPassageStudy
 from ..study.excitation import Excitation
 from .variants import at_means, realised
@@ -42,7 +42,9 @@ def shaking_findings(excitation: Excitation, periods: Sequence[float]) -> Findin
     quality = MatchQuality(
         periods=[shortest, longest], worst_period=period, worst_ratio=ratio, at_first_period=first
     )
-    return found + SpectrumMatch(spectrum_match=quality)
+    stated = excitation.spectrum and excitation.spectrum.stated()
+    read = stated.account if stated else ABSENT
+    return found + SpectrumMatch(spectrum_match=quality, spectrum_read=read)
 
 
 def study_shaking(study: FirstPassageStudy, periods: Sequence[float]) -> Findings:

@@ -19,7 +19,8 @@ from ...excitation.spectra import response_spectrum, smoothed_spectrum
 from ...excitation.targets import SpectrumTable
 from ...excitation.tuning import DT, Aim, rezaeian_of, settled, tuned
 from ..errors import StudyError
-from ..inputs.records import horizontal, read_channels, read_spectrum
+from ..inputs.records import horizontal, read_channels
+from ..inputs.spectra import read_spectrum
 from ..inputs.units import GRAVITY, LENGTHS
 from .result import Fit, Fitted, PathLike
 from .structure import LENGTHENING, periods_of, weights_at
@@ -149,7 +150,7 @@ def fit(
         )
     records, notes = list[Record](), list[str]()
     if spectrum:
-        table = _given_spectrum(paths, units, duration, damping)
+        table, notes = _given_spectrum(paths, units, duration, damping)
         span = np.clip(table.span, *SPECTRUM_PERIODS)
     elif duration is not None or not paths:
         raise StudyError(
@@ -184,17 +185,18 @@ def fit(
 
 def _given_spectrum(
     paths: list[Path], units: str | None, duration: float | None, damping: float
-) -> SpectrumTable:
+) -> tuple[SpectrumTable, list[str]]:
     if len(paths) != 1 or duration is None or not 1 <= duration <= 200:
         raise StudyError(
             "a spectrum is one file, and needs --duration: 1 to 200 seconds of strong shaking"
         )
-    periods, values = read_spectrum(paths[0], units)
-    if periods[-1] < 0.2 or periods[0] > 2:
+    found = read_spectrum(paths[0], {"units": units, "damping": damping}, "--", None)
+    if found.periods[-1] < 0.2 or found.periods[0] > 2:
         raise StudyError(
             f"{paths[0]}: the periods must be in seconds, and cover some of 0.2 to 2 s"
         )
-    return SpectrumTable(tuple(periods.tolist()), _rounded(values / GRAVITY), damping)
+    values = _rounded(np.array(found.accelerations))
+    return SpectrumTable(found.periods, values, damping), list(found.notes)
 
 
 def _records(

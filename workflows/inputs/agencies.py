@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import StudyError
+from .record_labels import is_vertical
 from .tables import is_number, to_number
 
 _REAL = r"(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+(?:e[-+]?\d+)?)"
 _COUNT = r"(?<!\d)(\d{1,9})"
 _FIELD_WIDTH = r"\(\s*\d*\s*[fegi](\d\d?)"  # in a Fortran format, such as (8f10.6)
-_VERTICAL = r"\b(up|down|dwn|vert\w*|u-?d|[a-z][hnlg]z)\b"
 SIGNATURE_LINES = 80  # in which a format is told
 COSMOS_STEP_MS, COSMOS_RAW_STEP = 61, 33  # places in its header of real numbers
 GEONET_INTEGERS, GEONET_REALS = 4, 6  # lines of its header, at ten numbers a line
@@ -35,7 +35,7 @@ class Channel:
 
     @property
     def vertical(self) -> bool:
-        return bool(re.search(_VERTICAL, self.name, re.IGNORECASE))
+        return is_vertical(self.name)
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,12 @@ def read_text(path: Path) -> tuple[str, bool]:
     return decode(data)
 
 
+def stamp(path: Path) -> tuple[int, int]:
+    """It changes when the file does, so what was read may be kept under it."""
+    status = path.stat()
+    return status.st_mtime_ns, status.st_size
+
+
 def locate_all(folder: Path, pattern: str) -> list[Path]:
     """The file of that name; or those that match it, in order, in any letter case."""
     if (folder / pattern).is_file() or not set("*?[") & set(pattern):

@@ -1,4 +1,4 @@
-"""Accelerograms and response spectra: PEER AT2, text, CSV and the agencies' formats."""
+"""Accelerograms: PEER AT2, text, CSV and the agencies' formats."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ import numpy as np
 from ..errors import StudyError
 from .agencies import Channel, agency_channels
 from .files import read_text
-from .tables import NumberTable, parse_table, read_table, to_number
+from .record_labels import split_name, stated_direction, stated_step
+from .tables import NumberTable, parse_table, to_number
 from .units import ACCELERATIONS
 
 _VALUE = r"((?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|\d*,\d+)"
@@ -35,7 +36,6 @@ _UNIT = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 ANY_UNIT = "as stated, or none"  # for a record that will be scaled
-G_UNLESS_STATED = "as stated, or g"  # for a study's spectrum
 MIN_POINTS = 50  # fewer say nothing about an envelope or a spectrum
 HEADER_LINES = 60  # in which PEER's header is looked for
 COMPONENTS = 3  # of the ground's motion. A file with more channels has a structure's too
@@ -109,39 +109,13 @@ def _listed(channels: list[Channel]) -> str:
     return ", ".join(f"{place} ({own.name or 'unnamed'})" for place, own in enumerate(channels, 1))
 
 
-def read_shapes(files: Sequence[str], dt: float | None) -> tuple[np.ndarray, float]:
-    """A record's components, (directions, steps), and their step. Its size is arbitrary. `dt` is
-    for files that state none. A file of several channels gives its first horizontal one where it is
-    first named, then its second, and then its vertical one."""
-    found = []
-    for place, path in enumerate(map(Path, files)):
-        try:
-            try:
-                channels = read_channels(path, ANY_UNIT, None)
-            except StudyError as error:
-                if "--dt" not in str(error) or dt is None:
-                    raise
-                channels = read_channels(path, ANY_UNIT, dt)
-            ordered = horizontal(channels, path) + [own for own in channels if own.vertical]
-        except StudyError as error:
-            message = str(error).replace("--dt", "excitation.dt")
-            raise StudyError(message.removesuffix(": choose one with --channel")) from None
-        chosen = ordered[min(files[:place].count(files[place]), len(channels) - 1)]
-        found.append((chosen.values, chosen.dt))
-    steps = [step for _, step in found]
-    if np.ptp(steps) > 1e-6 * steps[0]:
-        raise StudyError(f"{' and '.join(files)} are one record, but their time steps differ")
-    length = max(len(values) for values, _ in found)
-    return np.array([np.pad(values, (0, length - len(values))) for values, _ in found]), steps[0]
-
-
 def parse_channels(
     text: str, path: Path, units: str | None = None, dt: float | None = None
 ) -> list[Channel]:
     """In m/s²."""
     channels = agency_channels(text, path)
     if channels is None:
-        return [Channel("", *parse_record(text, path, units, dt), "m/s2")]
+        return [_plain_channel(text, path, units, dt)]
     found = []
     for own in channels:
         step = _checked_step(own.values, own.dt, dt, path)
@@ -154,6 +128,11 @@ def parse_record(
     text: str, path: Path, units: str | None = None, dt: float | None = None
 ) -> tuple[np.ndarray, float]:
     """A PEER file, or a table."""
+    found = _plain_channel(text, path, units, dt)
+    return found.values, found.dt
+
+
+def _plain_channel(text: str, path: Path, units: str | None, dt: float | None) -> Channel:
     lines = text.split("\n")
     found = [
         (i, match)
@@ -170,12 +149,17 @@ def parse_record(
         values, stated = _peer_values(table, found[0][1])
     else:
         table = parse_table(text, path)
-        values, stated = _column_values(table, dt)
+        in_words = stated_step(path, table.header)
+        values, stated = _column_values(table, dt or in_words)
+        stated = stated or in_words
     header = " ".join(table.header)
     if re.search(r"\b(velocity|displacement) time (series|history)", header, re.IGNORECASE):
         raise StudyError(f"{path} holds velocity or displacement, and acceleration is needed")
     step = _checked_step(values, stated, dt, path)
-    return values * _table_unit(table, units), step
+    headed = not found and len(table.names) == len(table.rows[0])
+    heading = table.names[table.column_named(r"^a\b|acc") or -1] if headed else ""
+    direction = stated_direction(table.header, heading) or split_name(path)[1]
+    return Channel(direction, values * _table_unit(table, units), step, "m/s2")
 
 
 def _checked_step(values: np.ndarray, stated: float | None, dt: float | None, path: Path) -> float:
@@ -213,8 +197,9 @@ def _peer_values(table: NumberTable, match: re.Match[str]) -> tuple[np.ndarray, 
 def _is_wrapped(table: NumberTable) -> bool:
     """Whether the rows are one series, several values to a line, as a Path series may be."""
     width, rows = len(table.rows[0]), table.rows
+    # "Time" is no sign of columns, since titles have it too. A column of times shows itself below.
     headed = len(table.names) == width and sum(
-        bool(re.search(r"^[taxyz]\d?\b|time|acc|^(ns|ew|ud)\b", name, re.IGNORECASE))
+        bool(re.search(r"^[axyz]\d?\b|acc|^(ns|ew|ud)\b", name, re.IGNORECASE))
         for name in table.names
     )
     if headed > 1 or any(len(row) != width for row in rows[:-1]) or len(rows[-1]) > width:
@@ -259,21 +244,6 @@ def _column_values(table: NumberTable, dt: float | None) -> tuple[np.ndarray, fl
     return values, float(f"{step:.9g}")
 
 
-def read_spectrum(
-    path: str | os.PathLike[str], units: str | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Periods in seconds, and pseudo-spectral accelerations in m/s^2."""
-    table = read_table(Path(path))
-    if table.column_named(r"freq|\bhz\b") is not None:
-        raise StudyError(f"{path} lists frequencies, and periods in seconds are needed")
-    periods, values = table.pair(r"^t\b|period", "period and spectral acceleration")
-    if len(periods) < 5 or periods[0] < 0 or values.min() <= 0:
-        raise StudyError(
-            f"{path} needs at least 5 periods, none negative, each with a positive acceleration"
-        )
-    return periods, values * _table_unit(table, units)
-
-
 def stated_units(text: str) -> set[str]:
     return {
         {"g": "g", "gal": "cm/s2"}.get(plain.lower(), f"{length.lower()}/s2")
@@ -288,13 +258,11 @@ def _table_unit(table: NumberTable, given: str | None) -> float:
 
 def _unit(path: Path, texts: Sequence[str], given: str | None) -> float:
     """In m/s², by the first of the `texts` that states any."""
-    if given not in (None, ANY_UNIT, G_UNLESS_STATED, *ACCELERATIONS):
+    if given not in (None, ANY_UNIT, *ACCELERATIONS):
         raise StudyError(f"units cannot be {given!r}; choose from {', '.join(ACCELERATIONS)}")
     stated = next(filter(None, map(stated_units, texts)), set[str]())
     if given == ANY_UNIT:
         return ACCELERATIONS[stated.pop()] if len(stated) == 1 else 1.0
-    if given == G_UNLESS_STATED:
-        given = None if stated else "g"
     if given is not None and stated and given not in stated:
         raise StudyError(
             f"{path} says that its unit is {' or '.join(sorted(stated))}, but --units says {given}"

@@ -22,13 +22,21 @@ _MISSING = re.compile(r"nan|n/?a|null|none|[-+]?inf|#[A-Z/0]+[!?]?", re.IGNORECA
 
 @dataclass(frozen=True)
 class NumberTable:
-    """`rows` as they stand, with their line numbers, below the lines of `header` text."""
+    """`rows` as they stand, with their line numbers, below the lines of `header` text.
+
+    `remarks` is all other text that was passed over, and `kept` the places of the columns if some
+    were of text. `text` has every line.
+    """
 
     path: Path
     header: list[str]
     names: list[str]
     rows: list[list[float]]
     lines: list[int]
+    text: list[str]
+    delimiter: str | None
+    kept: list[int]
+    remarks: list[str]
 
     def columns(self) -> np.ndarray:
         for line, row in zip(self.lines, self.rows):
@@ -92,22 +100,29 @@ def parse_table(text: str, path: Path, skip: int = 0, ragged: bool = False) -> N
     lines = [line.translate(_LOOKALIKES) for line in text.split("\n")]
     delimiter = _delimiter(lines[skip:])
     split = [_cells(re.sub(r"^[#%]\s|(?<=\d)\s+[#%].*", "", line), delimiter) for line in lines]
-    split[skip:] = _without_text_columns(split[skip:])
+    whole, (split[skip:], kept) = split.copy(), _without_text_columns(split[skip:])
+    remarks, titles = list[str](), skip + _last_heading(split[skip:])
+    width = len(next((own for own in split[::-1] if own and all(map(is_number, own))), []))
     header, numbers = lines[:skip], []
     rows: list[list[float]] = []
     names: list[str] = []
     marks: dict[str, int] = {}
     for number, (line, cells) in enumerate(zip(lines[skip:], split[skip:]), start=skip + 1):
         remark = re.match(r"\s*[#%](\s|$|[a-zA-Z][a-z])", line)
+        above = names if number >= titles and len(names) == width else []
         if not any(cells) or (remark and rows):
+            remarks += [line] * bool(remark)
             continue
         if not remark and all(map(_NUMBER.fullmatch, cells)):
             rows.append([to_number(cell) for cell in cells])
             numbers.append(number)
+            if kept or "#" in line or "%" in line:
+                remarks += [own for own in whole[number - 1] if own not in cells]
+                remarks += re.findall(r"\s[#%](.*)", line)
             marks.update({mark: number for mark in ".," if mark in "".join(cells)})
             if not np.isfinite(rows[-1]).all():
                 raise StudyError(f"{path}, line {number}: a value is too large")
-        elif rows or (not remark and _looks_like_data(cells, names)):
+        elif rows or (not remark and _looks_like_data(cells, above)):
             cell = next(cell for cell in cells if not _NUMBER.fullmatch(cell))
             what = f"{cell[:40]!r} is not a number" if cell else "a value is missing"
             raise StudyError(f"{path}, line {number}: {what}")
@@ -133,23 +148,40 @@ def parse_table(text: str, path: Path, skip: int = 0, ragged: bool = False) -> N
             "the comma could be a decimal mark or separate two columns. "
             "Use decimal points, or add a heading for each column"
         )
-    return NumberTable(path, header, names, rows, numbers)
+    return NumberTable(
+        path, header, names, rows, numbers, lines, delimiter, kept, list(dict.fromkeys(remarks))
+    )
 
 
-def _without_text_columns(rows: list[list[str]]) -> list[list[str]]:
-    """The rows without their columns of text, if two or more columns of numbers remain."""
+def _without_text_columns(rows: list[list[str]]) -> tuple[list[list[str]], list[int]]:
+    """The rows without their columns of text, if two or more of numbers remain, and the places of
+    those."""
     last = next((cells for cells in reversed(rows) if any(cells)), [])
     alike = [cells for cells in rows if len(cells) == len(last)]
     kept = [i for i in range(len(last)) if any(re.search(r"^\W?\d", cells[i]) for cells in alike)]
-    if len(kept) < 2 or len(alike) < 3:
-        return rows
-    return [[cells[i] for i in kept] if len(cells) == len(last) else cells for cells in rows]
+    if not 2 <= len(kept) < len(last) or len(alike) < 3:
+        return rows, []
+    return [[own[i] for i in kept] if len(own) == len(last) else own for own in rows], kept
+
+
+def _last_heading(rows: list[list[str]]) -> int:
+    """The number of the last line above the numbers that is all words. Before it, a line such as
+    "Latitude,41.9" is a title and no row of data."""
+    last = 0
+    for number, cells in enumerate(rows, 1):
+        if cells and all(map(_NUMBER.fullmatch, cells)):
+            break
+        words = [re.search(r"[^\W\d]{2}", cell) and not _MISSING.match(cell) for cell in cells]
+        if any(words) and not any(map(_NUMBER.fullmatch, cells)) and cells[0][:1] not in "#%":
+            last = number
+    return last
 
 
 def _looks_like_data(cells: list[str], names: list[str]) -> bool:
     """A first row with a gap or a slip in it, which must not pass for a heading."""
     if len(cells) == len(names) > 1 and not re.search(r"\d\.\d|(^| )\d", " ".join(names)):
-        unnamed = [cell for cell in cells if not re.match(r"[^\W\d]{2}", cell)]  # unlike Sa(0.5)
+        # Unlike Sa(0.5), or 0.5-second Sa.
+        unnamed = [cell for cell in cells if not re.match(r"[^\W\d]{2}|.*[a-z]{4}", cell)]
         return any(re.search(r"\d[.,]\d", cell) or _NUMBER.fullmatch(cell) for cell in unnamed)
     is_date = len(cells) == 1 and re.fullmatch(r"\d{4}-\d\d-\d\d|\d\d\.\d\d\.\d{4}", cells[0])
     filled = [cell for cell in cells if cell not in ("", "-")]

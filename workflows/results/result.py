@@ -110,6 +110,7 @@ class ResultKeys:
     integration: IntegrationStep
     between_steps: UnseenPeaks
     spectrum_match: MatchQuality
+    spectrum_read: str
     responses: dict[str, ResponseRisk]
     probability_by_limit: ExceedanceCurve
     coverage: Reach

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import expm1
+from typing import Any
 
 from .formatting import number, with_error
 from .section import ABSENT, Row, Section, Table
@@ -39,6 +41,39 @@ class StateRisk(Row):
 
 
 @dataclass(frozen=True, kw_only=True)
+class CurveAsRead(Row):
+    """The `first` and `last` level and value, as the `file` or the study has them. The levels are
+    in `units`. The values, times `factor`, are of the `value_kind`, in `investigation_time` years.
+    `chosen` tells the curve from the file's others."""
+
+    file: str | None
+    chosen: list[str]
+    statistic: str | None
+    units: str
+    value_kind: str
+    investigation_time: float
+    factor: float
+    first: list[float]
+    last: list[float]
+
+    def facts(self, measure: str) -> dict[str, str]:
+        years = self.investigation_time
+        kind = (
+            f"annual {self.value_kind}" if years == 1 else f"{self.value_kind} in {years:g} years"
+        )
+        kind = "return period in years" if self.value_kind == "return-period" else kind
+        kind += {1.0: "", 0.01: ", in %"}.get(self.factor, f", times {self.factor:g}")
+        ends = (
+            f"{value:.4g} at {level:.4g} {self.units}" for level, value in (self.first, self.last)
+        )
+        facts = {
+            "Hazard file": ", ".join(filter(None, [self.file, *self.chosen, self.statistic])),
+            "Hazard curve": f"{measure} in {self.units}; {kind}; from {' to '.join(ends)}",
+        }
+        return {title: text for title, text in facts.items() if text}
+
+
+@dataclass(frozen=True, kw_only=True)
 class SiteHazard(Row):
     """The curve as it was used: `levels` of the `measure` in g, and their annual `rates`."""
 
@@ -46,6 +81,10 @@ class SiteHazard(Row):
     periods: list[float]
     levels: list[float]
     rates: list[float]
+    read: CurveAsRead = ABSENT
+
+    def facts(self) -> dict[str, str]:
+        return self.read.facts(self.name) if self.read else {}
 
     @property
     def name(self) -> str:
@@ -56,6 +95,16 @@ class SiteHazard(Row):
             if self.periods
             else "PGA"
         )
+
+
+def hazard_checked(found: Mapping[str, Any]) -> dict[str, str]:
+    """The same lines as a result has, from what `check` found."""
+    if "hazard_read" not in found:
+        return {}
+    curve = SiteHazard(
+        measure=found["measure"], periods=found["measure_periods"], levels=[], rates=[]
+    )
+    return CurveAsRead.from_json(found["hazard_read"]).facts(curve.name)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +140,7 @@ class Risk(Section):
             "Fragility": f"median {self.hazard.name} {fit.median:.3g} g, dispersion "
             f"{fit.dispersion:.2f}; that lognormal is within {fit.misfit:.2f}",
             "80% of the rate": f"from {low:.3g} to {high:.3g} g",
+            **self.hazard.facts(),
         }
 
     def tables(self) -> list[Table]:

@@ -10,6 +10,7 @@ from typing import Any
 
 from .first_passage import ModelFacts
 from .formatting import by_key, number
+from .risk import hazard_checked
 from .section import Section, Table
 
 MOST_ROWS, LONGEST_LINE = 24, 200  # of a table in a terminal
@@ -69,10 +70,12 @@ def check_text(name: str, found: Mapping[str, Any]) -> str:
     model = ModelFacts.find(found)
     rows = model.account() if model else {}
     elsewhere = {"kind", "warnings", "elastic", "script", "mass", "static_load"}
+    elsewhere |= {"hazard_read"}
     for key, value in found.items():
         if key not in elsewhere and value not in ({}, []):
             title = _CHECK_TITLES.get(key, key.replace("_", " ").capitalize())
             rows[title] = by_key(value) if isinstance(value, Mapping) else number(value)
+    rows |= hazard_checked(found)
     warnings = (f"Warning: {text}" for text in found["warnings"])
     return "\n".join([f"{name} is a valid {found['kind']} study.", _aligned(rows), *warnings])
 

@@ -23,6 +23,7 @@ from ..results import (
     SiteHazard,
     StateRisk,
 )
+from ..results.risk import CurveAsRead
 from ..study import FirstPassageStudy
 from .setting import curve_of, hazard_of
 
@@ -71,6 +72,7 @@ def risk_findings(study: FirstPassageStudy, estimate: RiskEstimate, linear: bool
             periods=hazard.measured_periods or [],
             levels=curve.levels.tolist(),
             rates=curve.rates.tolist(),
+            read=CurveAsRead(**hazard.as_read),
         ),
         fragility=whole.fragility,
         rate_sources=_sources(failure, curve),

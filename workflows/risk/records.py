@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 from scipy.special import ndtri
@@ -23,10 +22,10 @@ from ..first_passage.arrays import model_arrays
 from ..first_passage.inspection import inspect, model_facts, task
 from ..first_passage.structure import newton_tolerance
 from ..first_passage.variants import at_means, realised
-from ..inputs.records import read_shapes
+from ..inputs.suite import Recorded
 from ..results import ABSENT, Findings, Integration, IntegrationStep, RecordCapacity, Records
 from ..study import FirstPassageStudy
-from .demands import demand_arrays
+from .demands import Samples, demand_findings
 from .findings import risk_findings
 from .setting import USUAL_RATE, curve_of, hazard_of, measure_of, state_margins
 
@@ -51,19 +50,17 @@ class _Record:
     substeps: int
 
 
-def _records(study: FirstPassageStudy, model: Inspection) -> list[_Record]:
+def _records(study: FirstPassageStudy, model: Inspection, files: list[Recorded]) -> list[_Record]:
     """With [variables], each meets a structure of its own, from a Latin hypercube."""
     excitation, found = study.excitation, list[_Record]()
-    files, rng = excitation.records or [], np.random.default_rng([study.analysis.seed, 19])
+    rng = np.random.default_rng([study.analysis.seed, 19])
     strata = rng.permuted(np.tile(np.arange(len(files))[:, None], len(study.variables)), axis=0)
     studies = realised(study, ndtri((strata + rng.random(strata.shape)) / len(files)))
     for own, structure in zip(files, studies):
-        ground, dt = read_shapes(own, excitation.dt if excitation.given("dt") else None)
-        ground = ground * np.array(excitation.scales)[:, None]
+        ground, dt, name = own.ground * np.array(excitation.scales)[:, None], own.dt, own.name
         substeps = study.analysis.substeps or int(
             np.ceil(STEPS_A_PERIOD * dt / model["periods"][0])
         )
-        name = " + ".join(Path(file).name for file in own)
         name += f" ({len(found) + 1})" * any(other.name == name for other in found)
         measure = measure_of(study, MEASURE_POINTS if study.analysis.between_steps else 1)
         found.append(_Record(name, ground / measure(ground, dt), dt, structure, substeps))
@@ -149,7 +146,8 @@ class _Analysis:
 
 def by_records(study: FirstPassageStudy, session: Session) -> Findings:
     model, curve = inspect(at_means(study), session), curve_of(study)
-    analysis, records = _Analysis(study, model, session), _records(study, model)
+    recorded, notes = study.excitation.recorded()
+    analysis, records = _Analysis(study, model, session), _records(study, model, recorded)
     session.say(f"tracing {len(records)} records to their failing levels")
     traces = analysis.trace(records, [curve.level(USUAL_RATE)] * len(records))
     capacities = np.array([own.capacities for own in traces])
@@ -161,7 +159,7 @@ def by_records(study: FirstPassageStudy, session: Session) -> Findings:
         for record, own, trace in zip(records, capacities, traces)
     }
     found = (found + Records(records=rows)).warned(
-        *model["notes"], *_cautions(analysis, capacities)
+        *model["notes"], *notes, *_cautions(analysis, capacities)
     )
     found += _step(analysis, records, capacities[:, -1], estimate.failure.cov)
     if session.case:
@@ -171,12 +169,17 @@ def by_records(study: FirstPassageStudy, session: Session) -> Findings:
     arrays = {"model": model_arrays(study, model), "ida": ida}
     if levels := hazard_of(study).demand_levels:
         peaks = np.array([np.abs(own.ground).max(axis=1) for own in records])
+        steps = np.array([own.ground.shape[1] for own in records])
         values = {level: analysis.run([(own, level) for own in records], False) for level in levels}
         by_level = {
-            level: (np.vstack([value["extremes"] for value in own]), level * peaks)
+            level: Samples(
+                np.vstack([value["extremes"] for value in own]),
+                level * peaks,
+                np.hstack([value["completed"] for value in own]) < steps,
+            )
             for level, own in values.items()
         }
-        arrays |= demand_arrays(study, by_level)
+        found += demand_findings(study, by_level, model["supports"].tolist(), session)
     return found + Findings(arrays=arrays, inputs={"opensees": model["opensees"]})
 
 

@@ -13,6 +13,7 @@ from ...excitation.models import MODELS
 from ...excitation.motion import Motion
 from ...excitation.soils import SOILS
 from ..inputs.files import locate_all
+from ..inputs.suite import Recorded, matches, read_recorded, screened
 from ..inputs.tables import read_table
 from .spectrum import Spectrum
 from .table import File, NotNegative, Number, Positive, Table, Whole, listed
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 MAX_STEPS = 100_000
 _STRENGTHS = ("intensity", "rms", "pga")
+_OF_RECORDS = ("record_dt", "as_listed")
 _ONE_STRENGTH = "give exactly one of intensity, rms and pga"
 _SHAPES = {
     "jennings": ("rise", "hold_until", "decay"),
@@ -110,6 +112,8 @@ class Excitation(Table):
     discretization: Literal["exact", "pulse"] = "exact"
     placeholder: bool = False
     records: Annotated[list[list[str]], BeforeValidator(_record_files)] | None = None
+    record_dt: dict[str, Positive] | None = None
+    as_listed: bool = False
 
     @classmethod
     def known_keys(cls) -> list[str]:
@@ -125,6 +129,7 @@ class Excitation(Table):
             raise ValueError("dof must list each direction once, and scale one factor for each")
         if self.records is not None:
             return self._check_records(self.records)
+        self.need("a motion without records", (), _OF_RECORDS)
         if missing := [key for key in ("duration", "dt") if not self.given(key)]:
             raise ValueError(f"{missing[0]} is missing")
         self._check_strength()
@@ -147,6 +152,11 @@ class Excitation(Table):
     def kind(self) -> str:
         """The model's name in `MODELS`. A spectrum needs no `filter`."""
         return "spectrum" if self.spectrum and not self.given("filter") else self.filter
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Warnings about a spectrum's file."""
+        return found.notes if self.spectrum and (found := self.spectrum.stated()) else ()
 
     @property
     def _subject(self) -> str:
@@ -178,7 +188,8 @@ class Excitation(Table):
     def unused_under_hazard(self) -> list[str]:
         if self.records is None:
             return self.given(*_STRENGTHS)
-        return sorted(self.model_fields_set - {"records", "g", "dof", "scale", "dt", "placeholder"})
+        used = {"records", *_OF_RECORDS, "g", "dof", "scale", "dt", "placeholder"}
+        return sorted(self.model_fields_set - used)
 
     def _check_records(self, records: list[list[str]]) -> Self:
         if any(len(files) != len(self.dof) for files in records):
@@ -188,7 +199,16 @@ class Excitation(Table):
             )
         if len(records) < 2:
             raise ValueError("records: an error bar needs at least two, and twenty are better")
+        for pattern in self.record_dt or ():
+            if not any(matches(Path(file), pattern) for files in records for file in files):
+                raise ValueError(f"record_dt: {pattern!r} is none of the records")
         return self
+
+    def recorded(self) -> tuple[list[Recorded], list[str]]:
+        """The records to run, and warnings."""
+        dt = self.dt if self.given("dt") else None
+        found = [read_recorded(files, dt, self.record_dt) for files in self.records or ()]
+        return screened(found, self.dof, self.as_listed)
 
     def _check_model_keys(self) -> None:
         model = MODELS[self.kind]
