@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .errors import StudyError
-from .loss_formats import fragility_nrml, pelicun_tables
+from .loss_formats import collapse_table, fragility_nrml, pelicun_tables
 from .results import Responses, Result, Risk, Sweep
 from .results.result import section
 from .storage.store import load
@@ -76,6 +76,7 @@ def export(store: str | os.PathLike[str], out: str | os.PathLike[str] | None = N
     """Write a store's latest result as CSV, a row for each case, and its time histories beside it.
 
     Under a hazard curve, its fragility is written as NRML, and its demand samples for pelicun.
+    Samples that collapsed are left out of those, and counted in a file of their own.
 
     Parameters
     ----------
@@ -116,6 +117,8 @@ def export(store: str | os.PathLike[str], out: str | os.PathLike[str] | None = N
         paths.append(
             write_file(path.with_name(f"{path.stem}-demands-{level:.4g}g.csv"), csv_text(rows))
         )
+    if "demands" in arrays and (rows := collapse_table(arrays["demands"])):
+        paths.append(write_file(path.with_name(f"{path.stem}-collapses.csv"), csv_text(rows)))
     return paths
 
 

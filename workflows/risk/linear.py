@@ -31,7 +31,7 @@ from ..first_passage.uncertain import EXTREME, MOST_STRUCTURES
 from ..first_passage.variants import realised
 from ..results import Findings
 from ..study import FirstPassageStudy
-from .demands import demand_arrays
+from .demands import Samples, demand_findings
 from .findings import of_rate, risk_findings
 from .setting import curve_of, hazard_of, measured, state_margins
 
@@ -98,7 +98,8 @@ def solve(study: FirstPassageStudy, structure: Structure, session: Session) -> F
         sides, ground = own.extremes(hazard_of(study).demand_samples, analysis.seed)
         level = estimate.failure.lognormal[0]
         extremes = own.problem.static + level * sides * [[1], [-1]]
-        found = found.with_arrays(**demand_arrays(study, {level: (extremes, level * ground)}))
+        samples = {level: Samples(extremes, level * ground)}
+        found += demand_findings(study, samples, structure.model["supports"].tolist(), session)
     return found + _gradient(study, structure, session, estimate) if study.sensitivity else found
 
 

@@ -25,7 +25,7 @@ from ..first_passage.yielding.model import YieldingModel
 from ..first_passage.yielding.sampling import account_of_runs, guided_runs
 from ..results import Findings, UnfinishedRuns
 from ..study import FirstPassageStudy
-from .demands import demand_arrays
+from .demands import Samples, demand_findings
 from .findings import in_years, of_rate, risk_findings
 from .setting import curve_of, hazard_of, measured, state_margins
 
@@ -55,7 +55,7 @@ class ScaledModel(YieldingModel):
 
     def plain_demands(self) -> Findings:
         """Unweighted runs to their ends, at the levels that the study asks for."""
-        hazard, found, stopped = hazard_of(self.study), dict[float, tuple](), 0
+        hazard, found = hazard_of(self.study), dict[float, Samples]()
         subject, count = super().subject(), hazard.demand_samples
         watched, samples = not self.study.peaks_only, dict[float, tuple]()
         for level in hazard.demand_levels or ():
@@ -68,16 +68,10 @@ class ScaledModel(YieldingModel):
         for level, (studies, loads) in samples.items():
             self.session.say(f"running {count} plain samples at {level:g} g")
             value = self.analyse(studies, loads, False, watched=watched)
-            found[level] = (
-                value["extremes"],
-                np.abs(loads).max(axis=2) * self.study.excitation.scales,
-            )
-            stopped += int(np.sum(value["completed"] < loads.shape[2]))
-        warning = (
-            f"{stopped} of the plain demand samples stopped early, and hold what they had reached."
-        )
-        arrays = demand_arrays(self.study, found) if found else {}
-        return Findings(warnings=(warning,) * bool(stopped), arrays=arrays)
+            ground = np.abs(loads).max(axis=2) * self.study.excitation.scales
+            found[level] = Samples(value["extremes"], ground, value["completed"] < loads.shape[2])
+        supports = self.structure.model["supports"].tolist()
+        return demand_findings(self.study, found, supports, self.session) if found else Findings()
 
 
 def demand_runs(study: FirstPassageStudy) -> int:
