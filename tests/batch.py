@@ -1,4 +1,5 @@
-"""A mock SLURM on loopback: `sbatch`, `squeue` and `scancel`, whose jobs have a short walltime."""
+"""A mock SLURM on loopback: `sbatch`, `squeue` and `scancel`, whose jobs have a short walltime.
+It answers to SGE's commands too."""
 
 import os
 import sys
@@ -12,7 +13,7 @@ import os, signal, subprocess, sys, time
 from pathlib import Path
 
 here, command = Path(sys.argv[0]).parent, Path(sys.argv[0]).name
-if command == "sbatch":
+if command in ("sbatch", "qsub"):
     number = len(list(here.glob("*.sh"))) + 1
     if number > {accepted}:
         sys.exit("sbatch: error: QOSMaxSubmitJobPerUserLimit")
@@ -40,8 +41,12 @@ if command == "sbatch":
                 pass
         time.sleep(0.2)
     script.with_suffix(".ended").touch()
-elif command == "scancel":
+elif command in ("scancel", "qdel"):
     (here / f"{{sys.argv[-1]}}.cancel").touch()
+elif command == "qstat":
+    if (here / f"{{sys.argv[-1]}}.ended").exists():
+        sys.exit("Following jobs do not exist:\\n" + sys.argv[-1])
+    print("job_number:", sys.argv[-1])
 else:
     print("FAILED" if (here / f"{{sys.argv[-1]}}.ended").exists() else "RUNNING")
 """
@@ -51,7 +56,7 @@ def mock_slurm(folder, monkeypatch, walltime=60.0, accepted=100, prologue=""):
     """Returns its folder, where each job leaves N.sh, and N.ended once it is over."""
     folder.mkdir()
     given = {"walltime": walltime, "accepted": accepted, "prologue": prologue}
-    for name in ("sbatch", "squeue", "scancel"):
+    for name in ("sbatch", "squeue", "scancel", "qsub", "qstat", "qdel"):
         (folder / name).write_text(_COMMANDS.format(python=sys.executable, **given))
         (folder / name).chmod(0o755)
     monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")

@@ -209,7 +209,14 @@ def test_an_unreachable_scheduler_is_refused(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("kind", "words"),
-    [("slurm", "#SBATCH -A grant"), ("pbs", "#PBS -A grant"), ("lsf", '#BSUB -P "grant"')],
+    [
+        ("slurm", "#SBATCH -A grant"),
+        ("pbs", "#PBS -A grant"),
+        ("lsf", '#BSUB -P "grant"'),
+        ("lsf", "#BSUB -W 01:00\n"),
+        ("sge", "#$ -P grant\n#$ -l mem_free=1908M\n#$ -l h_rt=01:00:00\n"),
+        ("sge", "#$ -pe smp 4\n"),
+    ],
 )
 def test_batch_jobs_ask_for_single_threaded_workers(tmp_path, monkeypatch, kind, words):
     import dask_jobqueue

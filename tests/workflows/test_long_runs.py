@@ -27,6 +27,7 @@ from upcross.workflows.execution.runner import Runner
 from upcross.workflows.storage import claim, packs
 from upcross.workflows.storage.records import to_bytes
 from upcross.workflows.storage.writer import StoreWriter
+from upcross.workflows.study.base import Cluster
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and /proc")
 
@@ -82,6 +83,7 @@ def test_a_study_finishes_across_several_expiries(tmp_path, monkeypatch, impatie
             AnalysisError,
             r"keep dying.*before any worker connected \(FAILED",
         ),
+        ({"prologue": "exit 1\n"}, {"type": "sge"}, AnalysisError, "keep dying.*do not exist"),
         ({}, {"cores": 32, "memory": "2GB"}, StudyError, "each of its 32 worker.* 62 MB"),
     ],
 )
@@ -92,6 +94,29 @@ def test_a_hopeless_cluster_ends_the_run_with_the_cause(
     with pytest.raises(error, match=cause):
         solve(write_study(tmp_path, cluster={**CLUSTER, **table}), workers=None)
     assert status(tmp_path / "study-results")["state"] == "failed"
+
+
+@pytest.mark.parametrize(
+    ("walltime", "minutes"),
+    [("01:00:00", "01:00"), ("1:59:01", "02:00"), ("2-00:30:00", "48:30"), ("2:30", "2:30")],
+)
+def test_lsf_gets_hours_and_minutes(walltime, minutes):
+    assert batch.batch_options(Cluster(type="lsf", walltime=walltime))["walltime"] == minutes
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"queue": "normal\necho"},
+        {"account": "grant\r"},
+        {"walltime": "1:00:00\n"},
+        {"memory": "2\nGB"},
+        {"options": {"job_extra_directives": ["--exclusive\necho"]}},
+    ],
+)
+def test_a_line_break_never_reaches_a_job_script(tmp_path, table):
+    with pytest.raises(StudyError, match=rf"cluster: {next(iter(table))}\S* holds a line break"):
+        load_study(write_study(tmp_path, cluster={"type": "slurm", **table}))
 
 
 def test_memory_is_per_worker_by_default(tmp_path):

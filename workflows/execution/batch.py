@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import re
 import shutil
 import signal
@@ -35,6 +36,7 @@ _QUERIES = {
     ),
     "pbs": (["qstat", "-f"], r"unknown job id|has finished|job_state = [CF]\b"),
     "lsf": (["bjobs", "-noheader", "-o", "stat"], r"is not found|^\s*(DONE|EXIT)\b"),
+    "sge": (["qstat", "-j"], r"do not exist|^error reason"),
 }
 
 
@@ -43,11 +45,37 @@ def batch_options(table: Cluster) -> dict[str, Any]:
     options = table.model_dump(include={"cores", "memory", "walltime", "queue"}, exclude_none=True)
     options.setdefault("memory", f"{table.cores * WORKER_MEMORY / 1e9:g}GB")
     if table.account:
-        options["project" if table.type == "lsf" else "account"] = table.account
+        options["project" if table.type in ("lsf", "sge") else "account"] = table.account
+    if table.type == "lsf":
+        options["walltime"] = _hours_and_minutes(table.walltime)
     options = {**options, "processes": table.cores, **table.options}
+    if table.type == "sge":
+        options |= _grid_engine(table, options)
     # dask would pause or kill a worker by its own memory, and never sees that of OpenSees.
     options["worker_extra_args"] = ["--memory-limit", "0", *options.get("worker_extra_args", ())]
     return options
+
+
+def _hours_and_minutes(walltime: str) -> str:
+    """LSF has no seconds or days, so those are rounded up. Its own forms stay as they are."""
+    if not (parts := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d+):(\d+)", walltime.strip())):
+        return walltime
+    days, hours, minutes, seconds = (int(part or 0) for part in parts.groups())
+    return "{:02}:{:02}".format(*divmod((24 * days + hours) * 60 + minutes - (-seconds // 60), 60))
+
+
+def _grid_engine(table: Cluster, options: dict[str, Any]) -> dict[str, Any]:
+    """dask-jobqueue asks SGE for neither cores nor memory, since sites name them as they like.
+    These are the usual names, unless the options have the site's."""
+    from dask.utils import parse_bytes
+
+    found, directives = dict[str, Any](), [*options.get("job_extra_directives", ())]
+    if table.cores > 1 and not any("-pe" in str(own).split() for own in directives):
+        found["job_extra_directives"] = [*directives, f"-pe smp {table.cores}"]
+    if table.memory and "resource_spec" not in options:
+        each = parse_bytes(table.memory) / table.cores  # SGE counts memory by the slot
+        found["resource_spec"] = f"mem_free={math.ceil(each / 2**20)}M"
+    return found
 
 
 @dataclass
@@ -189,12 +217,13 @@ def batch_jobs(table: Cluster, say: Callable[[str], None]) -> Iterator[Jobs]:
             import dask_jobqueue
     except ImportError:
         raise StudyError("[cluster] needs dask-jobqueue: pip install dask-jobqueue") from None
-    kind, options = getattr(dask_jobqueue, f"{table.type.upper()}Cluster"), batch_options(table)
+    kind = getattr(dask_jobqueue, f"{table.type.upper()}Cluster")
     if not shutil.which(command := kind.job_cls.submit_command):
         raise StudyError(
             f"cluster.type is {table.type!r}, but the command {command} is not installed here"
         )
     try:
+        options = batch_options(table)
         if (each := parse_bytes(options["memory"]) / options["processes"]) < LEAST_WORKER_MEMORY:
             raise ValueError(
                 f"memory is for a whole job, and {options['memory']} leaves each of its "

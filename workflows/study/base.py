@@ -14,12 +14,14 @@ from ..errors import StudyError
 from .table import Count, Table, describe, flattened, plain, suggestion
 
 MAX_CASES = 100_000
+# dask-jobqueue's options that are meant to be lines of a job's script.
+_SCRIPT_LINES = ("job_script_prologue", "env_extra", "shebang")
 
 
 class Cluster(Table):
     """`options` go to dask-jobqueue as they are."""
 
-    type: Literal["slurm", "pbs", "lsf"]
+    type: Literal["slurm", "pbs", "lsf", "sge"]
     jobs: Count = 1
     cores: Count = 1
     memory: str | None = None
@@ -27,6 +29,18 @@ class Cluster(Table):
     queue: str | None = None
     account: str | None = None
     options: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _one_line_each(self) -> Self:
+        options = {f"options.{k}": v for k, v in self.options.items() if k not in _SCRIPT_LINES}
+        for key, value in {**self.model_dump(exclude={"options"}), **options}.items():
+            for text in value if isinstance(value, list) else [value]:
+                if isinstance(text, str) and "".join(text.splitlines()) != text:
+                    raise ValueError(
+                        f"{key} holds a line break, which would start a command in the job's "
+                        "script. Commands belong in options.job_script_prologue"
+                    )
+        return self
 
 
 class Study(Table):
