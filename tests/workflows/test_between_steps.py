@@ -13,8 +13,11 @@ from scipy.signal import cont2discrete, lfilter
 from studies import SHORT, YIELDING, solve, write_study
 
 from upcross.reliability import DenseLoad
+from upcross.reliability.estimate import Estimate
 from upcross.reliability.first_passage.between import InterpolatedLoad
 from upcross.workflows import StudyError, load_study
+from upcross.workflows.first_passage.peaks import unseen_peaks
+from upcross.workflows.results import Findings
 
 PARTS, COUNT = 16, 12_000
 STIFF = {"parameters": {"k": 2500.0, "c": 5.0}}
@@ -165,3 +168,10 @@ def test_the_interpolated_load_is_its_own_matrix(points):
     assert load.response_std(pulses) == pytest.approx(dense.response_std(pulses), abs=1e-9)
     by_envelope = load.linearised(variables, weights)[1]["envelope"]
     assert by_envelope @ coarse.envelope == pytest.approx(np.vdot(weights, load.load(variables)))
+
+
+@pytest.mark.parametrize(("loss", "warned"), [(3e-8, False), (0.005, False), (0.05, True)])
+def test_a_tiny_error_does_not_make_a_tiny_loss_worth_a_warning(tmp_path, loss, warned):
+    found = Findings.of(Estimate(value=0.999, error=1e-9, method="sampling"))
+    said = unseen_peaks(load_study(write_study(tmp_path)), found, loss, "rice", 1).warnings
+    assert any("too coarse" in own for own in said) == warned

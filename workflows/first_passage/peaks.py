@@ -84,7 +84,9 @@ def unseen_peaks(
     weakening: float = 1.0,
 ) -> Findings:
     dt, checked, warnings = study.excitation.dt, study.analysis.between_steps, []
-    if loss > STANDARD_ERRORS * _cov(study, found):
+    # The error of a probability near 1 is next to nothing, and far under what anyone asked for.
+    asked = min(study.analysis.target_cov or DEFAULT_COV, DEFAULT_COV)
+    if loss > max(STANDARD_ERRORS * _cov(study, found), asked):
         cure = "analysis.between_steps = true checks them."
         if checked:
             cure = f"No more than {points} points in each step can be checked."
