@@ -37,8 +37,8 @@ _MODAL = ("modalDamping", "modalDampingQ")
 
 
 def with_damping(model: Model, damping: Rayleigh) -> Model:
-    """On the committed stiffness, which leaves a yielded member no spurious damping force. An earlier
-    earthquake keeps the script's damping."""
+    """On the committed stiffness, which leaves a yielded member no spurious damping force. An
+    earlier earthquake keeps the script's damping."""
     omegas = 2 * np.pi / np.array(damping.periods or _periods(model, damping.modes))
     first, last = omegas[0], omegas[-1]
     on_stiffness = float(2 * damping.ratio / (first + last))

@@ -2,17 +2,31 @@
 
 from __future__ import annotations
 
+import posixpath
 from dataclasses import dataclass
 from typing import Literal
 
+from .errors import RefusedError
+
 
 @dataclass(frozen=True)
-class StopLine:
-    """`model.stop_at`. With no `file`, it is in the script. A notebook's is within its `cell`."""
+class Lines:
+    """As `model.stop_at` and `model.skip` name them. With no `file`, they are the script's. Those
+    of a notebook are within their `cell`."""
 
-    line: int
+    text: str
+    first: int
+    last: float
     file: str | None = None
     cell: int | None = None
+
+    def are_in(self, file: str, script: str) -> bool:
+        """`file` is from the script's folder. The end of its path will do for its name."""
+        named = posixpath.normpath((self.file or script).replace("\\", "/")).casefold()
+        return file.casefold() == named or bool(self.file and file.casefold().endswith(f"/{named}"))
+
+    def unmatched(self, key: str, file: str) -> RefusedError:
+        return RefusedError(f"model.{key} has {self.text}, and {file} has no statement there")
 
 
 @dataclass(frozen=True)
@@ -31,7 +45,8 @@ class ScriptOptions:
     function: str | None = None
     earthquake: int | None = None
     pushover: Literal["keep", "drop"] | None = None
-    stop_at: StopLine | None = None
+    stop_at: Lines | None = None
+    skip: tuple[Lines, ...] = ()
     folder: str = "."
     arguments: tuple[str, ...] = ()
     damping: Rayleigh | None = None

@@ -53,7 +53,8 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument("--function", metavar="NAME", help="the function that builds the model")
     init.add_argument("--earthquake", type=int, metavar="N", help="which shaken model, from 1")
     init.add_argument("--pushover", choices=("keep", "drop"), help="for a script with one")
-    init.add_argument("--stop-at", metavar="LINE", help="stop before this line, or FILE:LINE")
+    init.add_argument("--stop-at", metavar="LINE", type=_line, help="or FILE:LINE")
+    init.add_argument("--skip", action="append", metavar="LINES", type=_line, help="as 12-20")
     init.add_argument("--folder", metavar="DIR", help="the folder that the script runs in")
     init.add_argument("--arguments", metavar="WORDS", help="its command line, in quotes")
     init.add_argument("--parameter", action="append", metavar="NAME=VALUE", type=_assignment)
@@ -124,6 +125,10 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _line(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
 def _assignment(text: str) -> tuple[str, Any]:
     name, equals, value = text.partition("=")
     if not equals:
@@ -165,10 +170,8 @@ def _init(options: argparse.Namespace) -> None:
     from .starter import make_starter
 
     given = {key: value for key, value in vars(options).items() if value is not None}
-    plain = "function", "earthquake", "pushover", "folder", "ignore", "gj"
+    plain = "function", "earthquake", "pushover", "stop_at", "skip", "folder", "ignore", "gj"
     keys = {key: given[key] for key in plain if key in given}
-    if line := options.stop_at:
-        keys["stop_at"] = int(line) if line.isdecimal() else line
     if options.arguments:
         keys["arguments"] = shlex.split(options.arguments)
     if options.parameter:

@@ -9,7 +9,7 @@ from .deferred import deferred
 from .execution.session import Session
 from .methods import METHODS, method_of
 from .results import Findings
-from .study import FirstPassageStudy, Study
+from .study import Study
 from .study.features import DESIGN
 from .sweep import run_sweep, sweep_cases
 
@@ -31,11 +31,6 @@ def vet(study: Study) -> None:
 
     A sweep is refused if any of its methods is. Cases may still fail on their values.
     """
-    if isinstance(study, FirstPassageStudy) and not study.response:
-        raise study.fault(
-            "response: is missing. Add a [[response]] table, or uncomment one that `upcross init` "
-            "offered"
-        )
     for case in sweep_cases(study, VETTED_CASES) if study.sweep else [study]:
         method_of(case)
 

@@ -3,6 +3,7 @@ whoever started the study. All that it takes from those is noted in its workspac
 
 from __future__ import annotations
 
+import ast
 import builtins
 import importlib.machinery
 import importlib.util
@@ -49,8 +50,14 @@ def python_text(data: bytes) -> str:
 class _Loader(importlib.machinery.SourceFileLoader):
     """Compiles from the source each time, in whatever encoding it was saved."""
 
+    def __init__(self, name: str, path: str, workspace: Workspace) -> None:
+        super().__init__(name, path)
+        self._workspace = workspace
+
     def get_code(self, fullname: str) -> CodeType:
-        return compile(python_text(self.get_data(self.path)), self.path, "exec", dont_inherit=True)
+        tree = ast.parse(python_text(self.get_data(self.path)), self.path)
+        tree = self._workspace.rewrite(tree, self.path)
+        return compile(tree, self.path, "exec", dont_inherit=True)
 
 
 class Surroundings:
@@ -105,7 +112,8 @@ class Surroundings:
         if found is None:
             return None
         self._workspace.modules.add(found)
-        return importlib.util.spec_from_file_location(name, found, loader=_Loader(name, found))
+        loader = _Loader(name, found, self._workspace)
+        return importlib.util.spec_from_file_location(name, found, loader=loader)
 
     def _own_module(self, name: str, path: Sequence[str] | None) -> str | None:
         """Its file, if there is one. Each place tried is noted."""

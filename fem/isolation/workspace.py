@@ -6,6 +6,7 @@ write to absolute paths get past it.
 
 from __future__ import annotations
 
+import ast
 import builtins
 import io
 import os
@@ -89,6 +90,8 @@ class Workspace:
         self.seen: Manifest = {}
         self.sought: set[str] = set()
         self.modules: set[str] = set()  # the files of the user's modules
+        # Is given the tree and the path of each of those, before it is compiled.
+        self.rewrite: Callable[[ast.Module, str], ast.Module] = lambda tree, path: tree
         self._busy = False
         self._copy()
 

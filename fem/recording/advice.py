@@ -10,7 +10,7 @@ from ..isolation.workspace import Workspace
 from .command import DAMPING
 from .execution import ScriptError
 from .omissions import changes, listed, unreached
-from .outline import Block, Outline
+from .outline import Block, Outline, Stack
 from .recorder import Recorder, place_of
 
 PARENTS = 3  # of the script's folder, in which a missing file is looked for
@@ -36,26 +36,24 @@ def advice(workspace: Workspace, outline: Outline, recorder: Recorder, error: Sc
         found.append(f"folder = {json.dumps(folder)}   # from the script's: the file is there")
     elif _reads_arguments(workspace):
         found.append('arguments = ["...", "..."]   # if it needs its command line')
-    if recorder.ledger.elements and not recorder.lacks_torsion:
-        found += _stop(workspace, outline, error)
+    if error.stack and not recorder.lacks_torsion:
+        found += _way_past(workspace, outline, error.stack, bool(recorder.ledger.elements))
     return "\nThis in [model] may help:" + "".join(f"\n  {line}" for line in found) if found else ""
 
 
-def _stop(workspace: Workspace, outline: Outline, error: ScriptError) -> list[str]:
-    """Before the outermost statement that does nothing to the model: the lines within it may also
-    have run earlier. If the script has yet to make its elements or masses, no stop would help."""
-    for depth, (file, line) in enumerate(error.stack, start=1):
-        inside = changes(workspace, outline.commands(Block(file, line, line)))
-        if not inside or depth == len(error.stack):
+def _way_past(workspace: Workspace, outline: Outline, stack: Stack, built: bool) -> list[str]:
+    """At the outermost statement that does nothing to the model, since the lines within it may also
+    have run earlier. The script is stopped there unless it has yet to make its parts."""
+    for depth, (file, line) in enumerate(stack, start=1):
+        blocks = [Block(file, line, line), *(outline.scope(*inner) for inner in stack[depth:])]
+        if not (changing := any(changes(workspace, outline.commands(own)) for own in blocks)):
             break
-    else:
-        return []
-    lost = unreached(workspace, outline, error.stack[:depth])
-    if any(name.split()[0] in ("element", "mass", "node") for name in lost):
-        return []
-    place = place_of(workspace, file, line)
+    place, lost = place_of(workspace, file, line), unreached(workspace, outline, stack[:depth])
     spelt = f"cell {place.cell}" if place.cell else file * (file != workspace.source.script)
     value = json.dumps(f"{spelt}:{place.line}", ensure_ascii=False) if spelt else place.line
+    if not built or any(name.split()[0] in ("element", "mass", "node") for name in lost):
+        remark = 'if the model does not depend on it. A range is "12-20"'
+        return [f"skip = [{value}]   # {remark}"] * (not changing)
     found = [f"stop_at = {value}   # if the model is complete by then"]
     if lost:
         found[0] += f". That leaves out {listed(lost)}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import builtins
 import difflib
 import functools
 import inspect
@@ -11,7 +12,7 @@ import os
 import sys
 import traceback
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from numbers import Real
 from types import ModuleType
@@ -23,14 +24,14 @@ from ..isolation import sandbox
 from ..isolation.notebooks import is_notebook
 from ..isolation.surroundings import python_text, swapped
 from ..isolation.workspace import Workspace
-from ..options import StopLine
+from ..options import ScriptOptions
 from . import syntax
 from .command import Place
 from .interception import Listener, listening
 from .outline import Stack
 from .pools import pools_in_line
 from .recorder import Recorder, Stopped, place_of
-from .stopping import stopping_at
+from .rewriting import STOP_HOOK, rewritten
 from .viewers import Viewers
 
 
@@ -79,9 +80,11 @@ class Execution:
         self._outside: dict[str, Any] = {}  # overrides of names that the script only reads
         self.widened: dict[str, int] = {}  # as `TclExecution` has: Python's division takes any
 
-    def record(self, recorder: Recorder, stop_at: StopLine | None = None) -> None:
+    def record(self, recorder: Recorder, options: ScriptOptions) -> None:
         """Run the script, and then its entry function unless it has called that itself."""
-        tree, marked = parse(self.workspace), False
+        self.workspace.rewrite = rewrite = functools.partial(rewritten, self.workspace, options)
+        path = os.path.join(self.workspace.folder, self.name)
+        tree, marked = rewrite(parse(self.workspace), path), False
         self._recorder = recorder
         self._guarded = {self._at(line) for lines in syntax.guards(tree) for line in lines}
         end = self._at(tree.body[-1].end_lineno or 1 if tree.body else 1)
@@ -91,8 +94,8 @@ class Execution:
             self._check_names(syntax.mark_constants(tree))
         else:
             marked = syntax.mark_entry(tree, self.entry)
-        stopping = stopping_at(stop_at, recorder) if stop_at else nullcontext()
-        with self._running(recorder), self._alone(), suppress(Stopped), stopping:
+        vars(builtins)[STOP_HOOK] = recorder.stop_at_line
+        with self._running(recorder), self._alone(), suppress(Stopped):
             module = self._execute(ast.fix_missing_locations(tree))
             if self.entry is not None and not self.calls:
                 entry = self._function(module, self.entry)

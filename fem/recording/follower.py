@@ -21,7 +21,7 @@ from . import syntax
 from .advice import advice
 from .command import DAMPING, Command, first_difference
 from .execution import EntryCall, Execution, ScriptError, parse
-from .omissions import changes, in_earthquake, listed, unreached
+from .omissions import changes, in_earthquake, listed, skipped, unreached
 from .outline import Block, Outline
 from .reading import outline_of
 from .recorder import Recorder, Stop, place_of
@@ -163,7 +163,7 @@ class Follower:
         limits |= {"in_full": plan.in_full, "gj": self.options.gj}
         recorder, error = Recorder(self.workspace, enough, **limits), None
         try:
-            execution.record(recorder, self.options.stop_at)
+            execution.record(recorder, self.options)
         except ScriptError as raised:
             error = raised
         return _Run(plan, execution, recorder, error)
@@ -203,9 +203,9 @@ class Follower:
                 "function's model"
             )
         parameters = {**run.execution.constants, **(call.values if call else {})}
-        return Recording(
-            stop, plan, parameters, notes + self._notes(run, stop), _left_out(run, stop)
-        )
+        left_out = [f"{lines.text}, by model.skip" for lines in self.options.skip]
+        left_out += _left_out(run, stop)
+        return Recording(stop, plan, parameters, notes + self._notes(run, stop), left_out)
 
     def _advice(self, recorder: Recorder, error: ScriptError) -> str:
         return advice(self.workspace, self.outline, recorder, error)
@@ -336,6 +336,8 @@ class Follower:
                 "defaults. That model is analysed; model.parameters changes it."
             )
         notes += self._unreached(run, stop)
+        if lost := skipped(self.workspace, self.outline, self.options.skip):
+            notes.append(f"model.skip leaves out {listed(lost)}. The model lacks that.")
         if stop.reason == "dynamic test" and run.unfinished and not self.options.earthquake:
             notes.append(unfollowed(run.unfinished))
         if place := run.recorder.given_gj:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import product
 
 from ..isolation.workspace import Workspace
 from ..opensees import commands
+from ..options import Lines
 from ..outputs import Omission
 from .command import Command, Place, changes_model
-from .outline import Call, Outline, Stack
+from .outline import Block, Call, Outline, Stack
 from .patterns import Pattern
 from .recorder import Shock, Stop, place_of
 
@@ -36,6 +38,17 @@ def unreached(workspace: Workspace, outline: Outline, stack: Stack) -> dict[str,
     """What the script would go on to do to its structure. Later loads are later analyses'."""
     later = (call for call in outline.after(stack) if Command(call.name, (call.kind,)).structural)
     return changes(workspace, later)
+
+
+def skipped(workspace: Workspace, outline: Outline, skip: Iterable[Lines]) -> dict[str, Place]:
+    """What those lines would do to the model."""
+    script, calls = workspace.source.script, list[Call]()
+    for lines, (file, numbers) in product(skip, outline.lines_with_calls().items()):
+        for line in numbers if lines.are_in(file, script) else ():
+            place = place_of(workspace, file, line)
+            if place.cell == lines.cell and lines.first <= place.line <= lines.last:
+                calls += outline.commands(Block(file, line, line))
+    return changes(workspace, calls)
 
 
 def in_earthquake(workspace: Workspace, outline: Outline, shock: Shock) -> Iterator[Omission]:

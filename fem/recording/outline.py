@@ -67,6 +67,9 @@ class Outline:
         functions = self._files.get(file, FileOutline()).functions
         return next((f for f in reversed(functions) if f.holds(file, line)), Block(file))
 
+    def lines_with_calls(self) -> dict[str, list[int]]:
+        return {name: [call.line for call in file.calls] for name, file in self._files.items()}
+
     def functions(self, name: str) -> list[Block]:
         return self._named.get(name, [])
 

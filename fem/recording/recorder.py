@@ -13,6 +13,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import takewhile
 from typing import Any, Literal, NoReturn
 
 import numpy as np
@@ -49,6 +50,7 @@ LEAST_TRIAL_STEPS = 4
 MOST_SKIPPED = 100_000
 # These solvers end the process if they are wiped before their first step, as at the earthquake.
 _CRASH_UNUSED = (("SparseSYM",), ("SparseSPD",))
+_ANALYSIS_PARTS = ("constraints", "numberer", "system", "test", "algorithm", "integrator")
 _NEED_TORSION = ("Fiber", "FiberThermal", "FiberAsym")  # sections, in three dimensions
 _PLACED = STEPS | {"integrator", "pattern"}  # commands whose lines are told to the user
 
@@ -181,6 +183,8 @@ class Recorder(Listener):
         arguments = self.relocated(name, arguments)
         if name == "system" and arguments[:1] in _CRASH_UNUSED:
             arguments = ("SparseGeneral",)
+        if name == "eigen" and not self.ledger.analysis:
+            self._renew_analysis()
         if name == "section":
             arguments = self._with_torsion(Command(name, arguments))
         if name == "analyze" and self.ledger.steps_in_time and len(arguments) > 1:
@@ -219,6 +223,15 @@ class Recorder(Listener):
         # A Tcl command in a loop or a body runs within another of the same file.
         called = places[0].file != places[-1].file if self.running_lines else len(places) > 1
         return replace(places[-1], outermost=places[0] if called else None)
+
+    def _renew_analysis(self) -> None:
+        """With no analysis, OpenSeesPy 3.7.1 refuses a second `eigen`, which Tcl takes."""
+        recent = takewhile(lambda own: own.name != "wipeAnalysis", reversed(self.ledger.commands))
+        parts = [own for own in recent if own.name in _ANALYSIS_PARTS or own.name == "eigen"]
+        if any(own.name == "eigen" for own in parts):
+            self._run("wipeAnalysis", ())
+            for part in (own for own in reversed(parts) if own.name != "eigen" and not own.failed):
+                self._run(part.name, part.arguments)
 
     def _with_torsion(self, section: Command) -> tuple[Any, ...]:
         given = section.has("-GJ") or section.has("-torsion")

@@ -75,17 +75,6 @@ def outline(
     return found
 
 
-def statement_from(tree: ast.Module, line: int) -> range | None:
-    """The lines of the simple statement that holds `line`, or else of the next statement."""
-    found = [
-        range(node.lineno, (node.end_lineno or node.lineno) + 1)
-        for node in ast.walk(tree)
-        if isinstance(node, ast.stmt)
-        and line <= (node.lineno if hasattr(node, "body") else node.end_lineno or 0)
-    ]
-    return min(found, key=lambda lines: lines.start, default=None)
-
-
 def unassigned(tree: ast.Module) -> set[str]:
     """The names that it reads, and never gives a value."""
     read: set[str] = set()

@@ -13,13 +13,12 @@ from ...text import decode
 from ..errors import ModelError, RefusedError
 from ..isolation.workspace import Workspace
 from ..opensees import commands
-from ..options import StopLine
+from ..options import ScriptOptions
 from ..recording.command import PATTERN_CONTENT, Place, is_structural
 from ..recording.execution import EntryCall, ScriptError, suggestion
 from ..recording.interception import listening
 from ..recording.outline import Stack
 from ..recording.recorder import Recorder, Stopped
-from ..recording.stopping import is_named, no_such_line
 from ..recording.viewers import Viewers
 from . import syntax
 from .dialect import DISPLAY, WITH_BODY, Dialect
@@ -49,10 +48,11 @@ class TclExecution:
         self._texts: dict[str, str] = {}  # of the files that were sourced, by their names
         self._watched: dict[str, None] = {}  # in the order of the script's text
         self._own_variables: set[str] = set()
+        self._rewritten: set[str] = set()  # files, in the copy
         self._last_error: tuple[str, ScriptError] | None = None
 
-    def record(self, recorder: Recorder, stop_at: StopLine | None = None) -> None:
-        self._recorder, recorder.running_lines, self._stop_at = recorder, self._stack, stop_at
+    def record(self, recorder: Recorder, options: ScriptOptions) -> None:
+        self._recorder, recorder.running_lines, self._options = recorder, self._stack, options
         self._place = recorder.place
         with Shell.opened() as self._shell:
             self._prepare()
@@ -131,14 +131,15 @@ class TclExecution:
     def _source(self, path: str) -> tuple[str, str]:
         found, data, encoding = self._files.source(path)
         if name := self.workspace.name_of_own(os.path.abspath(found)):
+            if name in self._rewritten:
+                return found, "utf-8"
             self._texts[name] = text = decode(data)[0]
             self._watch(_ASSIGNED.findall(text))
-            if self._stop_at and is_named(self._stop_at, name, self.name):
-                if (start := syntax.command_from(text, self._stop_at.line)) is None:
-                    raise no_such_line(self._stop_at, name)
+            if (changed := syntax.rewritten(text, name, self.name, self._options)) != text:
                 with open(found := self.workspace.to_write(found), "w", encoding="utf-8") as copy:
-                    copy.write(f"{text[:start]}::upcross::ask stop; {text[start:]}")
+                    copy.write(changed)
                 encoding = "utf-8"
+                self._rewritten.add(name)
         return found, encoding
 
     def _command(self, name: str, *words: str) -> Any:

@@ -7,6 +7,7 @@ import re
 from bisect import bisect_right
 from collections.abc import Collection, Iterator
 
+from ..options import ScriptOptions
 from ..recording.outline import Block, Call, FileOutline
 
 Span = tuple[int, int]  # of a word, in the text
@@ -17,6 +18,8 @@ _DATA = ("array", "dict", "format", "lappend", "list", "puts", "regexp", "regsub
 _NAMES_FIRST = ("proc", "foreach", "lmap")
 _GAP = re.compile(r"(?:[ \t\r]|\\\n)*")
 _COMMENT = re.compile(r"#(?:\\.|[^\n])*", re.DOTALL)
+# A command that stands by itself, and not within an expression or brackets.
+_STARTS = re.compile(r"(?:^|;)\s*[a-zA-Z:]\Z", re.MULTILINE)
 _CLOSERS = {"{": "}", "[": "]", '"': '"'}
 
 
@@ -39,15 +42,33 @@ def outline(text: str, file: str, commands: Collection[str]) -> FileOutline:
     return found
 
 
-def command_from(text: str, line: int) -> int | None:
-    """Where the command that holds `line` begins, if it has no body; or else the next command."""
+def rewritten(text: str, file: str, script: str, options: ScriptOptions) -> str:
+    """With `model.skip` and `model.stop_at`. Every command that is left keeps its line."""
+    for lines in options.skip:
+        if lines.are_in(file, script):
+            found = _from(text, lines.first)
+            found = [span for span in found if text.count("\n", 0, span[0]) < lines.last]
+            if not found:
+                raise lines.unmatched("skip", file)
+            for begin, end in found:
+                text = text[:begin] + re.sub(".", " ", text[begin:end]) + text[end:]
+    if options.stop_at and options.stop_at.are_in(file, script):
+        if not (found := _from(text, options.stop_at.first)):
+            raise options.stop_at.unmatched("stop_at", file)
+        text = f"{text[: found[0][0]]}::upcross::ask stop; {text[found[0][0] :]}"
+    return text
+
+
+def _from(text: str, line: int) -> list[Span]:
+    """The command that holds the line, unless it has a body, and all that begin from there on."""
     start = sum(len(own) + 1 for own in text.split("\n")[: line - 1])
-    for spans in _commands(text, 0, len(text)):
-        begin, end = spans[0][0], spans[-1][1]
-        leads = not text[text.rfind("\n", 0, begin) + 1 : begin].strip() and text[begin].isalpha()
-        if leads and (begin >= start or (end > start and "{" not in text[begin:end])):
-            return begin
-    return None
+    spans = ((words[0][0], words[-1][1]) for words in _commands(text, 0, len(text)))
+    return [
+        (begin, end)
+        for begin, end in spans
+        if _STARTS.search(text, text.rfind("\n", 0, begin) + 1, begin + 1)
+        and (begin >= start or (end > start and "{" not in text[begin:end]))
+    ]
 
 
 def _commands(text: str, place: int, end: int) -> Iterator[list[Span]]:

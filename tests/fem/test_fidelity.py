@@ -74,7 +74,7 @@ def warned(found, words):
         (GUARD + "    import sys; build(float(sys.argv[1]))", {}, 64, "guard fails"),
         (GUARD + "    from upcross.workflows import run; run('study.toml')", {}, 64, None),
         (
-            GUARD + "    import multiprocessing as mp; mp.Pool(2).map(build, [1.0, 2.0])",
+            GUARD + "    import multiprocessing as mp; mp.Process(target=build).start()",
             {},
             64,
             "other processes",

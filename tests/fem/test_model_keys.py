@@ -91,7 +91,7 @@ def test_a_refusal_offers_the_stop_that_works(tmp_path, habit):
     [
         (4, "no element yet"),
         (9, "never comes to the line"),
-        (99, "no statement from line 99"),
+        (99, "has line 99, and m.py has no statement"),
         ("other.py:3", "never comes to the line"),
         ("line three", "stop_at must be"),
         (0, "stop_at must be"),
@@ -104,9 +104,33 @@ def test_a_stop_that_cannot_be_made_is_refused(tmp_path, stop, cause):
         check(study_of(tmp_path, files, stop_at=stop))
 
 
-def test_no_stop_is_offered_before_the_model_is_made(tmp_path):
-    script = PYTHON.replace("STIFFNESS", "64") + "open('gone.txt')\nops.mass(1, 2.0)"
-    assert offered(study_of(tmp_path, {"m.py": script})) == {}
+@pytest.mark.parametrize(
+    ("name", "script"),
+    [
+        ("m.py", "dt = open(\n'gone.txt')\nfor line in dt:\n    print(line)\n" + PYTHON),
+        ("m.tcl", "set dt [open \\\ngone.txt]; puts $dt\nwhile {1} {\n  gets $dt}\n" + TCL),
+    ],
+)
+def test_a_record_that_is_read_before_the_model_is_made_can_be_skipped(tmp_path, name, script):
+    files = {name: script.replace("STIFFNESS", "64")}
+    assert offered(study_of(tmp_path, files)) == {"skip": [1]}
+    found = check(study_of(tmp_path, files, skip="2-3"))
+    assert found["periods"] == pytest.approx([2 * math.pi / 8])
+    assert (found["script"]["left_out"], found["warnings"]) == (["line 2-3, by model.skip"], [])
+    with pytest.raises(StudyError, match="skip has line 70-80"):
+        check(study_of(tmp_path, files, skip=["2-3", "70-80"]))
+
+
+def test_skipping_a_part_of_the_model_is_remarked_on(tmp_path):
+    helper = PYTHON.replace("STIFFNESS", "64") + "def heavy(): ops.mass(1, 4.0)\nheavy()"
+    study = study_of(tmp_path, {"m.py": "import frame", "frame.py": helper}, skip="frame.py:9")
+    assert stiffness(study) == pytest.approx(64)
+    assert "leaves out `mass` at frame.py, line 8" in str(check(study)["warnings"])
+
+
+def test_eigen_may_be_called_twice(tmp_path):
+    script = TCL.replace("STIFFNESS", "64") + "eigen -fullGenLapack 1\n" * 2
+    assert stiffness(study_of(tmp_path, {"m.tcl": script})) == pytest.approx(64)
 
 
 READ = "[gets [open {%s}]]"

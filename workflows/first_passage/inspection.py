@@ -74,6 +74,7 @@ def inspect(study: FirstPassageStudy, session: Session) -> Inspection:
                 f"response {response.name!r} is already {static:.5g} at rest, "
                 "under gravity and any other static load: "
                 f"its limit of {upper if static >= upper else lower:.5g} is crossed"
+                + "".join(f". {note}" for note in model["notes"] if "model.pushover" in note)
             )
     return model
 

@@ -37,6 +37,7 @@ FLAGS = {
     "earthquake": "--earthquake",
     "pushover": "--pushover",
     "stop_at": "--stop-at",
+    "skip": "--skip LINES",
     "folder": "--folder",
     "arguments": '--arguments "WORD WORD"',
     "damping": "--damping RATIO, with --damping-modes or --damping-periods",

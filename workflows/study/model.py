@@ -19,10 +19,14 @@ from pydantic import (
     model_validator,
 )
 
-from ...fem.options import Rayleigh, ScriptOptions, StopLine
+from ...fem.options import Lines, Rayleigh, ScriptOptions
 from .table import Count, File, NotNegative, Positive, Table, listed
 
-_STOP = re.compile(r"cell ?(?P<cell>\d+)(?::(\d+))?|(?:(?P<file>.+):)?(\d+)", re.IGNORECASE)
+_LINES = re.compile(
+    r"(?:cell ?(?P<cell>\d+)(?::|$)|(?P<file>.+):)?(?:(?P<first>[1-9]\d*)(?: ?- ?(?P<last>\d+))?)?",
+    re.IGNORECASE,
+)
+Line = StrictInt | StrictStr
 Word = StrictStr | StrictInt | StrictFloat
 OneOrTwo = BeforeValidator(listed), Field(min_length=1, max_length=2)
 
@@ -52,7 +56,8 @@ class Model(Table):
     function: str | None = None
     earthquake: Count | None = None
     pushover: Literal["keep", "drop"] | None = None
-    stop_at: StrictInt | StrictStr | None = None
+    stop_at: Line | None = None
+    skip: Annotated[list[Line], BeforeValidator(listed)] | None = None
     folder: Annotated[str, AfterValidator(_existing_folder)] | None = None
     arguments: Annotated[list[Word], BeforeValidator(listed)] | None = None
     damping: Damping | None = None
@@ -66,22 +71,21 @@ class Model(Table):
                 raise ValueError(f"parameters.{name} must be finite, not {value}")
         if self.function is not None and not self.function.isidentifier():
             raise ValueError(f"function must be a function's bare name, not {self.function!r}")
-        if self._stop_line():
+        if self.options.stop_at:
             self.need("a script with stop_at", (), ("earthquake",))
         return self
 
-    def _stop_line(self) -> StopLine | None:
-        if self.stop_at is None:
-            return None
-        found = _STOP.fullmatch(str(self.stop_at).strip())
-        if not found or not (line := int(found[2] or found[4] or 1)):
+    def _lines(self, key: str, given: int | str) -> Lines:
+        found = _LINES.fullmatch(text := str(given).strip())
+        if not found or not (found["first"] or found["cell"]):
             raise ValueError(
-                f'stop_at must be a line from 1, "file:line", or "cell 5", not {self.stop_at!r}'
+                f'{key} must be a line from 1, "12-20", "file:12" or "cell 5", not {given!r}'
             )
-        cell = int(found["cell"]) if found["cell"] else None
-        if not found["file"] and bool(cell) != self.file.lower().endswith(".ipynb"):
-            raise ValueError('stop_at is "cell 5" or "cell 5:line" in a notebook, and only there')
-        return StopLine(line, found["file"], cell)
+        if not found["file"] and bool(found["cell"]) != self.file.lower().endswith(".ipynb"):
+            raise ValueError(f'{key} is "cell 5" or "cell 5:12" in a notebook, and only there')
+        first, last = int(found["first"] or 1), float(found["last"] or found["first"] or math.inf)
+        text = f"line {text}" if text[0].isdigit() and not found["file"] else text
+        return Lines(text, first, last, found["file"], int(found["cell"] or 0) or None)
 
     @property
     def options(self) -> ScriptOptions:
@@ -90,7 +94,8 @@ class Model(Table):
             function=self.function,
             earthquake=self.earthquake,
             pushover=self.pushover,
-            stop_at=self._stop_line(),
+            stop_at=None if self.stop_at is None else self._lines("stop_at", self.stop_at),
+            skip=tuple(self._lines("skip", given) for given in self.skip or ()),
             folder=os.path.relpath(self.folder or home, home).replace(os.sep, "/"),
             arguments=tuple(map(str, self.arguments or ())),
             damping=damping
