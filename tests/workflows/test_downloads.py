@@ -140,6 +140,7 @@ def test_a_curve_is_chosen_by_keys_and_never_without_them(tmp_path, text, keys):
         (DYNAMIC.replace("0.1, ", ""), {"period": 0.5}, "2 xvalues and 3 yvalues"),
         (USGS_2023, {"period": 0.5, "vs30": 400}, "no vs30 400"),
         (NRML_03.replace("0.05", "0.02"), {}, "damping of 0.02"),
+        (NEW_ZEALAND.replace("\n-41.3", "\n#N/A", 1), {}, "line 3: '#N/A' is not a number"),
         (NRML_03[:-9], {}, "cannot be read as JSON or XML"),
         ("# investigation_time=50\nlon,lat,PGA-0.1,PGA-0.02\n1,2,0.3,0.5", {}, "hazard map"),
     ],
@@ -213,6 +214,7 @@ def table(head, *columns, labels=("PGA", *PERIODS[1:])):
         (table("2% in 50 years, 5% damping\nPeriod (s),Sa (g)", SA), {}),
         (table("IMT,Sa (%g)", 100 * SA, labels=NAMES), {}),
         (table("T,Sa", SA[[1, 2, 3, 4, 0]], labels=(*PERIODS[1:], "PGA")), {}),
+        ("Sa,Period\n0.3,PGA\n" + "\n".join(map(joined, zip(SA[1:], PERIODS[1:]))), {}),
         (table("Ordinates in m/s2\nT,Sa", 9.80665 * SA), {}),
         (table("T,Sa (N/kg)", 9.80665 * SA), {"units": "m/s2"}),
         (table("T (s),475 years,2475 years", SA, 2 * SA), {"name": "475 years"}),
@@ -225,6 +227,12 @@ def test_a_spectrum_is_chosen_by_keys_and_never_without_them(tmp_path, text, key
     for key in keys:
         with pytest.raises(ValueError, match=rf"excitation\.spectrum\.{key} "):
             Spectrum(file=saved(tmp_path, text))
+
+
+@pytest.mark.parametrize("value", ["NaN", "", "about 0.3"])
+def test_a_row_of_the_pga_with_a_slip_is_no_heading(tmp_path, value):
+    with pytest.raises(ValueError, match=r"line [23]"):
+        Spectrum(file=saved(tmp_path, table("T,Sa", SA).replace("PGA,0.3", f"PGA,{value}")))
 
 
 def test_a_spectrum_has_the_damping_and_the_measure_of_its_heading(tmp_path):

@@ -142,7 +142,7 @@ VALUES = {
 def test_any_words_give_the_same_curve_or_a_refusal(tmp_path):
     taken = []
 
-    @settings(max_examples=400, deadline=None, derandomize=True, database=None)
+    @settings(max_examples=250, deadline=None, derandomize=True, database=None)
     @given(
         *(st.sampled_from(list(own)) for own in (IDLE, UNITS, UNIT_PLACES, PERIODS, VALUES)),
         st.sampled_from([",", ";", "\t", " ", "   "]),

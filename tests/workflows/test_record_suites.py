@@ -27,7 +27,7 @@ def recorded(folder, headers, records="*", **keys):
     [
         ("c.AT2", peer("Somewhere", "UP")),
         ("c.AT2", peer("Somewhere", "DWN (A STATION 12)")),
-        ("c.txt", "Orientation   : UD\n"),
+        ("c.txt", "Channel: 1\nOrientation   : UD\n"),
         ("c.txt", "Vertical acceleration\n"),
         ("c.txt", "acc_z\n"),
         *((name, "") for name in ("c-UP.txt", "c_V.dat", "c.HNZ.txt", "c.UD", "cELCDWN.txt")),
@@ -63,6 +63,7 @@ def test_a_slip_in_a_pair_is_refused(tmp_path, first, second, dof, cause):
     [
         ("a-x a-y RSN1_ST000.txt RSN1_ST090.txt gm1a gm1b q.NS q.EW", None),
         ("a-x b-y c-x c-y", "a-x + b-y (their names differ"),
+        ("120111 120122 c-x c-y", "120111 + 120122 (their names differ"),
         ("a-x a-x c-x c-y", "the same direction twice"),
         ("a-x a-up c-x c-up", "vertical channel shakes dof 2"),
     ],

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from math import isclose
 from pathlib import Path
 
 from ..errors import StudyError
 from .tables import to_number
 
+ROUNDED = 0.005  # relative: a header may print the step with three digits
 # HNZ is a SEED channel, UD2 one of KiK-net's, and V1 or VER are PEER's.
 _VERTICAL = r"up|down|dwn|dn|ver|vrt|vert[a-z]*|u[-_]?d[12]?|[bhes][hnlg]z|z|v|v[12]"
 _HORIZONTAL = r"\d{3}|[ns]\d\d[ew]|[bhes][hnlg][en12]|(?:n-?s|e-?w)[12]?|h[12]?|f[np]|[xyenltab12]"
@@ -33,7 +35,10 @@ def stated_direction(header: Sequence[str], heading: str) -> str:
     """From a line such as "Orientation: NS", the end of PEER's title, or the column's `heading`."""
     for line in header:
         if found := re.search(rf"(?i)\b{_DIRECTION}\s*[:=,;]\s*([^,;]+)", line):
-            return found[1].strip()
+            named = found[1].strip()
+            # A channel's number says nothing of its direction.
+            if is_vertical(named) or re.search(rf"(?i)\b(?![12]\b)(?:{_HORIZONTAL})\b", named):
+                return named
     if (title := _peer_title(header)) and re.fullmatch(
         rf"(?i)-*({_VERTICAL}|{_HORIZONTAL}|\d+)", title[-1]
     ):
@@ -73,17 +78,23 @@ def split_name(path: Path) -> tuple[str, str]:
     # A name may end in "v2" for its version, and in "up" as "backup" does.
     apart = rf"(?:^|[\W_])(?!v\d)({_VERTICAL}|{_HORIZONTAL})(?:[\W_]acc\w*)?$"
     joined = r"(DWN|(?<=[A-Z\d])U[PD]|[BHES][HNLG][ENZ]|\d{3}|NS|EW|(?<=\d)[a-zA-Z])$"
+    joined = r"(\d)$" if name.isdigit() else joined  # as FEMA P-695's
     found = re.search(apart, name, re.IGNORECASE) or re.search(joined, name)
     return (name[: found.start()].casefold(), found[1]) if found else (name.casefold(), "")
 
 
-def stated_step(path: Path, header: Sequence[str]) -> float | None:
-    """In seconds. A line about resampling may give the step that the record no longer has."""
+def stated_step(path: Path, header: Sequence[str], given: float | None) -> float | None:
+    """In seconds. A line about resampling may give the step that the record no longer has. Of
+    several, it is the one that is `given`."""
     lines = (line for line in header if not re.search(r"(?i)original|resampl", line))
-    steps = {step for line in lines for step in _steps(line)}
-    if len(steps) > 1:
-        raise StudyError(f"{path} states the time steps {' and '.join(map(str, sorted(steps)))} s")
-    return steps.pop() if steps else None
+    steps = [step for line in lines for step in _steps(line)]
+    if given and any(isclose(step, given, rel_tol=ROUNDED) for step in steps):
+        return given
+    if steps and not isclose(min(steps), max(steps), rel_tol=ROUNDED):
+        raise StudyError(
+            f"{path} states time steps of {min(steps):g} and {max(steps):g} s: choose with --dt"
+        )
+    return steps[0] if steps else None
 
 
 def _steps(line: str) -> list[float]:

@@ -149,7 +149,7 @@ def _plain_channel(text: str, path: Path, units: str | None, dt: float | None) -
         values, stated = _peer_values(table, found[0][1])
     else:
         table = parse_table(text, path)
-        in_words = stated_step(path, table.header)
+        in_words = stated_step(path, table.header, dt)
         values, stated = _column_values(table, dt or in_words)
         stated = stated or in_words
     header = " ".join(table.header)

@@ -66,11 +66,11 @@ class Series:
 
     def chosen(self) -> list[str]:
         """Its labels, as they are shown."""
-        return [
-            f"{'Vs30' if key == 'vs30' else key} {_listed([getattr(own, 'text', own)])}"
-            for key, own in self.labels.items()
-            if own is not None and getattr(own, "text", True)
-        ]
+        labels = {key.replace("vs", "Vs"): own for key, own in self.labels.items() if own}
+        name = labels.pop("name", Name("")).text
+        return [f"{key} {_listed([own])}" for key, own in labels.items()] + [repr(name)] * bool(
+            name
+        )
 
 
 def statistic_of(text: str) -> Claim:

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..errors import StudyError
 from .series import Series, Site, statistic_of
-from .tables import is_number, split_rows, to_number
+from .tables import REMARK, is_number, split_rows, to_number
 from .words import Claim, claims_of, sure_of, title_claims
 
 _LEVEL = r"(?:(.+?)\s*[-_: ]\s*)??((?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*([a-z%(\[].*)?"
@@ -80,7 +80,7 @@ def _series(
         groups.setdefault((own.claims, own.poe), {})[i] = own.x
     if len(points) < 2:
         return []
-    remarks = [line for line in lines[head + 1 :] if line.startswith("#")]
+    remarks = [line for line in lines[head + 1 :] if re.match(REMARK, line)]
     titles, found = title_claims(lines[:head] + remarks), []
     label = _column(names, r"(?!.*class).*(name|site)")
     # A column of another measure, such as PGV, says nothing of these.
@@ -89,7 +89,7 @@ def _series(
     # New Zealand's leaves out the zeros at the end of a row.
     least = min(points) + 2 if "annual poe" in names[-1].lower() else len(names)
     for line, row in enumerate(rows[head + 1 :], start=head + 2):
-        if not any(row) or row[0].startswith("#"):
+        if not any(row) or re.match(REMARK, lines[line - 1]):
             continue
         if not least <= len(row) <= len(names):
             raise StudyError(f"{path}, line {line}: {len(row)} values under {len(names)} headings")

@@ -23,10 +23,11 @@ from .words import Words, claims_of, sure_of
 
 FEWEST_PERIODS = 5
 USUAL_DAMPING = 0.05
-# A row's label, unless headings follow: then "PGA,0.3" is a title.
+# A cell that labels its row, unless headings follow: then "PGA,0.3" is a title.
 _LABEL = (
-    r"""(?im)^([ \t"']*)(?:pga|sa ?\(([\d.,]+) ?s?\))"""
-    r"""(?=["']*[,;|\t ]+["']*[\d.].*(?:\W*\Z|\n\W*(?:\d|sa ?\(\d|pga\W+\d)))"""
+    r"""(?im)(^[ \t"']*|\d["']*[,;|\t ]+["']*)(?:pga|sa ?\(([\d.,]+) ?s?\))"""
+    r"""(?: *(?=["',;|\t]|$)|(?= +[\d.]))"""
+    r"""(?=.*(?:\W*\Z|\n\W*(?:\d|sa ?\(\d|pga\W+\d)))"""
 )
 
 
@@ -49,7 +50,9 @@ def read_spectrum(
     offered, plain = _offered(path)
     found, notes = choose(path, offered, keys, "excitation.spectrum")
     words = Words(path.name, found.claims, notes)
-    if other := [c for c in sure_of(found.claims, "measure") if c.value not in ("sa", "pga")]:
+    other = [own for own in sure_of(found.claims, "measure") if own.value not in ("sa", "pga")]
+    # Eurocode 8's Sd is an acceleration, as the unit beside it then shows.
+    if other and not any(own.heading for own in sure_of(found.claims, "units")):
         raise StudyError(f"{path} holds {other[0].text!r}, and spectral acceleration is needed")
     advice = f"give {prefix}units ({', '.join(LEVEL_UNITS)})"
     given = {"gal": "cm/s2"}.get(keys.get("units") or "", keys.get("units"))

@@ -17,6 +17,7 @@ _LOOKALIKES = str.maketrans(
     {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""}
     | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
 )
+REMARK = r"\s*[#%](\s|$|[a-zA-Z][a-z])"  # unlike a spreadsheet's #N/A
 _MISSING = re.compile(r"nan|n/?a|null|none|[-+]?inf|#[A-Z/0]+[!?]?", re.IGNORECASE)
 
 
@@ -108,7 +109,7 @@ def parse_table(text: str, path: Path, skip: int = 0, ragged: bool = False) -> N
     names: list[str] = []
     marks: dict[str, int] = {}
     for number, (line, cells) in enumerate(zip(lines[skip:], split[skip:]), start=skip + 1):
-        remark = re.match(r"\s*[#%](\s|$|[a-zA-Z][a-z])", line)
+        remark = re.match(REMARK, line)
         above = names if number >= titles and len(names) == width else []
         if not any(cells) or (remark and rows):
             remarks += [line] * bool(remark)

@@ -173,6 +173,7 @@ _PHRASES = (
     _Phrase("anywhere", r"\b(?:pg[vd]|mmi)\b", lambda found: {"measure": found[0]}),
     _Phrase("nowhere", rf"(?P<kept>{_SA})[ -]?\d+(?![\d.]| ?%)|\bs[s1]\b", {"period": None}),
     _Phrase("place", rf"{_SA}(?: ?\( ?t ?1? ?(?=[,;)]))?", {"measure": "sa"}),
+    _Phrase("anywhere", r"\(t ?1?\)", {}),
     _Phrase("place", r"\brates?\b|\bfreq|\blambda|λ", {"values": "rate"}),
     _Phrase("place", r"\bprob(?!abilist|lem)|\b(?:poes?|pe)(?![a-z])", {"values": "probability"}),
     _Phrase("place", r"(?<![\d.])5 ?%", {"damping": 0.05}, ["title", "levels"]),
@@ -188,6 +189,10 @@ _PHRASES = (
             {"investigation_time": None, "factor": None}, ["values"]),
     _Phrase("nowhere", rf"[a-z]+ {_YEARS}|\b(?:in|over) \d+",
             {"investigation_time": None}, ["values"]),
+    _Phrase("nowhere", r"\bper (?:month|day|decade|century)"
+            rf"|\b(?:[a-z]+ty|two|five|ten|hundred)[ -]{_YEARS}", {"investigation_time": None}),
+    _Phrase("nowhere", r"\b(?:levels|accelerations?|ordinates|values)(?: are)? in [^\W\d]\S*"
+            r"|\bin [a-z]+/[a-z]+", {"units": None}),
     _Phrase("nowhere", r"\bunits?\b|\b(?:[cm]m|met(?:er|re)s?|inch(?:es)?)\b|/s(?:ec)? ?\^?2",
             {"units": None}),
     _Phrase("nowhere", r"\b(?:seconds?|hz)\b|\bt ?1?[ :,;]*\d+[.,]\d+", {"period": None}),
