@@ -23,6 +23,7 @@ FAR_FROM = 1.25  # the factor between a measured ratio and the script's that is 
 # An integrator's own damping is worth one from this share of the model's. A response's variance
 # goes as 1 / ζ, so at β = 3.5 a tenth more damping nearly halves the probability.
 NOTABLE, LEAST_RATIO = 0.1, 0.001
+TRIED_MODES = 3  # in higher ones, such damping is what the integrator is chosen for
 # The steps from which that is read, after those in which an integrator's spurious roots die out.
 SETTLING_STEPS, READ_STEPS = 16, 24
 # These elements take stiffness-proportional damping only with such arguments.
@@ -139,19 +140,22 @@ def damping_notes(model: Model, omega: float, measured: float | None) -> list[st
 
 
 def integrator_notes(
-    integrator: Command, step: float, period: float, ratio: float | None
+    integrator: Command, step: float, periods: Sequence[float], ratios: Sequence[float | None]
 ) -> list[str]:
-    """Where the script's own time history damps the first mode more than upcross's do. This spoils
-    what OpenSees holds."""
-    added = numerical_damping(integrator, step, period)
-    if added <= max(NOTABLE * (ratio or 0.0), LEAST_RATIO):
-        return []
-    return [
-        f"The script's integrator, `{integrator}` at {integrator.place}, adds {added:.2%} of "
-        f"damping to the first mode at its step of {step:g} s. upcross's trapezoidal rule adds "
-        "none, so the responses here are larger than the script's. If that damping is meant, set "
-        "it by model.damping."
-    ]
+    """Where the script's own time history damps a low mode more than upcross's do. This spoils what
+    OpenSees holds."""
+    for number, (period, ratio) in enumerate(zip(periods[:TRIED_MODES], ratios), start=1):
+        if ratio is None and number > 1:
+            continue
+        added = numerical_damping(integrator, step, period)
+        if added > max(NOTABLE * (ratio or 0.0), LEAST_RATIO):
+            return [
+                f"The script's integrator, `{integrator}` at {integrator.place}, adds {added:.2%} "
+                f"of damping to mode {number} at its step of {step:g} s. upcross's trapezoidal "
+                "rule adds none, so that mode moves more here than in the script. If the damping "
+                "is meant, set it by model.damping."
+            ]
+    return []
 
 
 def numerical_damping(integrator: Command, step: float, period: float) -> float:

@@ -92,8 +92,8 @@ class Inspect(Job[Inspection]):
         script, notes = loaded
         found = describe(script.model, self.responses, self.dofs)
         omissions = script.omissions()
-        first_mode = found["periods"][0], found["damping_ratios"][0]
-        found["notes"] = [*notes, *found["notes"], *script.integrator_notes(*first_mode)]
+        modes = found["periods"], found["damping_ratios"]
+        found["notes"] = [*notes, *found["notes"], *script.integrator_notes(*modes)]
         account, parameters = script.account(), script.parameters()
         return {**found, "script": account, "omissions": omissions, "parameters": parameters}
 

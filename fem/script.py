@@ -20,7 +20,7 @@ from .recording.command import first_difference
 from .recording.execution import Execution
 from .recording.follower import Follower
 from .recording.interception import Listener
-from .recording.omissions import in_earthquake, in_preparation
+from .recording.omissions import in_dynamic_test, in_earthquake, in_preparation
 from .recording.recorder import Shock
 from .recording.viewers import COMPUTES, is_installed
 from .state import displacements
@@ -126,14 +126,15 @@ class Script:
         found = list(in_preparation(stop))
         if stop.reason == "earthquake":
             found += in_earthquake(self.workspace, self.follower.outline, Shock(stop, {stop.stack}))
+        elif stop.reason == "dynamic test":
+            found += in_dynamic_test(self.workspace, self.follower.outline, stop)
         return found
 
-    def integrator_notes(self, period: float, ratio: float | None) -> list[str]:
-        """Given those of the first mode."""
+    def integrator_notes(self, periods: list[float], ratios: list[float | None]) -> list[str]:
         stop = self.follower.recording.stop
         if stop.reason != "earthquake" or not stop.ledger.integrator.kind:
             return []
-        return integrator_notes(stop.ledger.integrator, stop.step, period, ratio)
+        return integrator_notes(stop.ledger.integrator, stop.step, periods, ratios)
 
     def account(self) -> StopAccount:
         """Where the script was stopped, and what was left out."""

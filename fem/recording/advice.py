@@ -36,7 +36,10 @@ def advice(workspace: Workspace, outline: Outline, recorder: Recorder, error: Sc
         found.append(f"folder = {json.dumps(folder)}   # from the script's: the file is there")
     elif _reads_arguments(workspace):
         found.append('arguments = ["...", "..."]   # if it needs its command line')
-    if error.stack and not recorder.lacks_torsion:
+    if recorder.unshaken and not recorder.ledger.elements and recorder.unshaken[-1].stack:
+        value = _spelt(workspace, *recorder.unshaken[-1].stack[-1])
+        found.append(f"stop_at = {value}   # for the model that is wiped or tested there")
+    elif error.stack and not recorder.lacks_torsion:
         found += _way_past(workspace, outline, error.stack, bool(recorder.ledger.elements))
     return "\nThis in [model] may help:" + "".join(f"\n  {line}" for line in found) if found else ""
 
@@ -48,9 +51,7 @@ def _way_past(workspace: Workspace, outline: Outline, stack: Stack, built: bool)
         blocks = [Block(file, line, line), *(outline.scope(*inner) for inner in stack[depth:])]
         if not (changing := any(changes(workspace, outline.commands(own)) for own in blocks)):
             break
-    place, lost = place_of(workspace, file, line), unreached(workspace, outline, stack[:depth])
-    spelt = f"cell {place.cell}" if place.cell else file * (file != workspace.source.script)
-    value = json.dumps(f"{spelt}:{place.line}", ensure_ascii=False) if spelt else place.line
+    value, lost = _spelt(workspace, file, line), unreached(workspace, outline, stack[:depth])
     if not built or any(name.split()[0] in ("element", "mass", "node") for name in lost):
         remark = 'if the model does not depend on it. A range is "12-20"'
         return [f"skip = [{value}]   # {remark}"] * (not changing)
@@ -60,6 +61,13 @@ def _way_past(workspace: Workspace, outline: Outline, stack: Stack, built: bool)
     if any(name in DAMPING or name == "region" for name in lost):
         found.append("damping = { ratio = 0.05, modes = [1, 3] }   # with the script's own values")
     return found
+
+
+def _spelt(workspace: Workspace, file: str, line: int) -> str:
+    """As a study names the line."""
+    place = place_of(workspace, file, line)
+    within = f"cell {place.cell}" if place.cell else file * (file != workspace.source.script)
+    return json.dumps(f"{within}:{place.line}" if within else place.line, ensure_ascii=False)
 
 
 def _folder_with(workspace: Workspace, message: str) -> str | None:

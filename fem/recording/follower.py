@@ -25,7 +25,7 @@ from .omissions import changes, in_earthquake, listed, skipped, unreached
 from .outline import Block, Outline
 from .reading import outline_of
 from .recorder import Recorder, Stop, place_of
-from .viewers import COMPUTES, is_installed
+from .viewers import COMPUTES, OWN_BUILDS, is_installed
 
 DEFAULT_ENTRY = "build"
 # A main guard that builds this many models and shakes none is a study of its own.
@@ -354,6 +354,10 @@ class Follower:
             f"The script uses numbers from {package}, which does not run here, so they were NaN. "
             "The result is wrong if the model depends on them."
             for package in sorted(run.execution.viewers.consulted)
+        ]
+        notes += [
+            f"The script imports {name}, which is not installed. OpenSeesPy took its place."
+            for name in run.execution.viewers.used.intersection(OWN_BUILDS)
         ]
         if notebooks.is_notebook(self.name):
             notes += [

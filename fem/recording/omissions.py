@@ -10,7 +10,7 @@ from ..isolation.workspace import Workspace
 from ..opensees import commands
 from ..options import Lines
 from ..outputs import Omission
-from .command import Command, Place, changes_model
+from .command import INITIAL_CONDITIONS, Command, Place, changes_model
 from .outline import Block, Call, Outline, Stack
 from .patterns import Pattern
 from .recorder import Shock, Stop, place_of
@@ -36,8 +36,7 @@ def listed(found: dict[str, Place]) -> str:
 
 def unreached(workspace: Workspace, outline: Outline, stack: Stack) -> dict[str, Place]:
     """What the script would go on to do to its structure. Later loads are later analyses'."""
-    later = (call for call in outline.after(stack) if Command(call.name, (call.kind,)).structural)
-    return changes(workspace, later)
+    return changes(workspace, _structural(outline.after(stack)))
 
 
 def skipped(workspace: Workspace, outline: Outline, skip: Iterable[Lines]) -> dict[str, Place]:
@@ -56,7 +55,9 @@ def in_earthquake(workspace: Workspace, outline: Outline, shock: Shock) -> Itera
     for command in shock.during:
         spelt = f"{command.name} {command.kind}".strip()
         yield _changed(spelt, _line(command), "changes")
-    for spelt, place in changes(workspace, outline.between(shock.steps)).items():
+    for spelt, place in changes(
+        workspace, outline.between(shock.steps, _begins_earthquake)
+    ).items():
         yield _changed(spelt, place, "may change")
     for command in shock.after:
         yield {
@@ -65,6 +66,25 @@ def in_earthquake(workspace: Workspace, outline: Outline, shock: Shock) -> Itera
             "effect": "changes the model for the free vibration after the script's record",
             "harmful": False,
         }
+
+
+def in_dynamic_test(workspace: Workspace, outline: Outline, stop: Stop) -> Iterator[Omission]:
+    """An earthquake may also be written as forces on the masses."""
+    calls = _structural(outline.between([stop.stack], _begins_test))
+    for spelt, place in changes(workspace, calls).items():
+        yield _changed(spelt, place, "may change")
+
+
+def _begins_earthquake(call: Call) -> bool:
+    return call.name == "model" or (call.name == "pattern" and call.kind != "Plain")
+
+
+def _begins_test(call: Call) -> bool:
+    return call.name in ("model", "pattern", "eigen", *INITIAL_CONDITIONS)
+
+
+def _structural(calls: Iterable[Call]) -> Iterator[Call]:
+    return (call for call in calls if Command(call.name, (call.kind,)).structural)
 
 
 def _line(command: Command) -> Place:
@@ -76,7 +96,7 @@ def _changed(spelt: str, place: Place, verb: str) -> Omission:
     return {
         "name": spelt.split()[0],
         "what": f"`{spelt}` at {place}",
-        "effect": f"{verb} the model during the script's earthquake",
+        "effect": f"{verb} the model during the script's time history",
         "harmful": True,
     }
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 import posixpath
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 Line = tuple[str, int]  # a file, from the model's folder, and a line of the code that runs
@@ -101,9 +101,10 @@ class Outline:
                     return
                 yield call
 
-    def between(self, steps: Iterable[Stack]) -> Iterator[Call]:
-        """The commands that may run between the `steps` of one earthquake: those in the loops over
-        time that hold them, and those that stand between two of them."""
+    def between(self, steps: Iterable[Stack], begins: Callable[[Call], bool]) -> Iterator[Call]:
+        """The commands that may run between the `steps` of one time history: those in the loops
+        that hold them, and those that stand between two of them. A loop with a call that `begins` a
+        history is over records or models, and not over time."""
         by_scope: dict[Block, set[int]] = {}
         for file, line in {place for stack in steps for place in stack}:
             by_scope.setdefault(self.scope(file, line), set()).add(line)
@@ -111,10 +112,5 @@ class Outline:
             yield from self.commands(Block(scope.file, min(lines) + 1, max(lines) - 1))
             for loop in self._files.get(scope.file, FileOutline()).loops:
                 holds = any(loop.holds(scope.file, line) for line in lines)
-                if holds and not any(map(_begins_earthquake, self.commands(loop))):
+                if holds and not any(map(begins, self.commands(loop))):
                     yield from self.commands(loop)
-
-
-def _begins_earthquake(call: Call) -> bool:
-    """A loop with such a call is over records or models, and not over time."""
-    return call.name == "model" or (call.name == "pattern" and call.kind != "Plain")

@@ -1,4 +1,5 @@
-"""Stand-ins for plotting packages, which often need a screen or are not installed on a worker."""
+"""Stand-ins for plotting packages, which often need a screen or are not installed on a worker, and
+for an author's own build of OpenSees."""
 
 from __future__ import annotations
 
@@ -18,6 +19,8 @@ from ..opensees import import_opensees
 MODEL_VIEWERS = ("opsvis", "vfo", "openseespy.postprocessing", "openseespyvis", "opstool.vis")
 # These are replaced only where they are missing.
 PLOTTERS = ("plotly", "pyvista", "seaborn", "mayavi", "scienceplots", "bokeh", "IPython")
+# A build from the source has one of these names. OpenSeesPy takes its place where it is missing.
+OWN_BUILDS = ("opensees", "OpenSeesPy")
 # The one viewer that also computes, and can do so without a screen.
 COMPUTES = "opsvis"
 # For `from opsvis import *`.
@@ -49,14 +52,19 @@ class Viewers:
             _keep_off_screen()
         top = name.partition(".")[0]
         replaced = any(f"{name}.".startswith(f"{viewer}.") for viewer in self._replaced)
-        missing = top in PLOTTERS and (top in self.used or not is_installed(top))
+        optional = top in PLOTTERS or name in OWN_BUILDS
+        missing = optional and (top in self.used or not is_installed(top))
         if not (replaced or missing):
             return None
         self.used.add(top)
         return importlib.machinery.ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
 
     def create_module(self, spec: importlib.machinery.ModuleSpec) -> ModuleType:
-        return _StandIn(spec.name, self)
+        module = _StandIn(spec.name, self)
+        if spec.name in OWN_BUILDS:
+            own = {name: v for name, v in vars(import_opensees()).items() if name[0] != "_"}
+            vars(module).update(own, __all__=list(own), _result=None)
+        return module
 
     def exec_module(self, module: ModuleType) -> None:
         pass
@@ -105,7 +113,7 @@ class _StandIn(ModuleType):
         self._result = Undrawn(name.partition(".")[0], viewers)
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):
+        if name.startswith("__") or self._result is None:
             raise AttributeError(name)
         return self._result
 

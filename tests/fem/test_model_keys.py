@@ -65,6 +65,7 @@ FAILING = {
         {"m.py": "def show(x): 1 / x\nshow(1)\n" + PYTHON + "show(0)"},
         10,
     ),
+    "after a wipe": ({"m.py": PYTHON + "ops.wipe()\nopen('gone.txt')"}, 8),
     "in a helper that builds": (
         {"m.py": "from parts import frame", "parts/frame.py": PYTHON + "open('gone.txt')"},
         "parts/frame.py:8",
@@ -126,6 +127,15 @@ def test_skipping_a_part_of_the_model_is_remarked_on(tmp_path):
     study = study_of(tmp_path, {"m.py": "import frame", "frame.py": helper}, skip="frame.py:9")
     assert stiffness(study) == pytest.approx(64)
     assert "leaves out `mass` at frame.py, line 8" in str(check(study)["warnings"])
+
+
+def test_openseespy_stands_in_for_an_author_s_own_build(tmp_path):
+    script = PYTHON.replace("STIFFNESS", "64").replace("openseespy.opensees", "opensees")
+    found = check(study_of(tmp_path, {"m.py": script}))
+    assert found["periods"] == pytest.approx([2 * math.pi / 8])
+    assert "OpenSeesPy took its place" in str(found["warnings"])
+    with pytest.raises(StudyError, match="AttributeError"):
+        check(study_of(tmp_path, {"m.py": script + "ops.myElement(1)"}))
 
 
 def test_eigen_may_be_called_twice(tmp_path):

@@ -98,6 +98,16 @@ CHANGES = {
             getattr(ops, "ray" + "leigh")(1.5 + step, 0.0, 0.0, 0.0)  # here
         """,
     ),
+    "under forces on the masses": (
+        "remove",
+        """
+        ops.timeSeries("Trig", 1, 0.0, 1.0, 0.26); ops.pattern("Plain", 1, 1); ops.load(1, -0.1)
+        for step in range(100):
+            ops.analyze(1, 0.01)
+            if ops.nodeDisp(1, 1) > 0.008:
+                ops.remove("element", 2)  # here
+        """,
+    ),
     "by a recorder": (
         "recorder",
         """

@@ -12,7 +12,7 @@ from importlib.metadata import PackageNotFoundError, version
 from ...fem.isolation.sandbox import Outcome, Sandbox
 
 # Raise this when a change to the fem layer alters what an analysis gives, to retire stored ones.
-ANALYSIS_REVISION = 6
+ANALYSIS_REVISION = 7
 
 Solver = tuple[object, ...]
 

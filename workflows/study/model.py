@@ -49,6 +49,9 @@ class Damping(Table):
             raise ValueError("give modes or periods, and not both")
         return self
 
+    def rayleigh(self) -> Rayleigh:
+        return Rayleigh(self.ratio, tuple(self.modes or ()), tuple(self.periods or ()))
+
 
 class Model(Table):
     file: File
@@ -89,7 +92,7 @@ class Model(Table):
 
     @property
     def options(self) -> ScriptOptions:
-        home, damping = os.path.dirname(self.file), self.damping
+        home = os.path.dirname(self.file)
         return ScriptOptions(
             function=self.function,
             earthquake=self.earthquake,
@@ -98,8 +101,7 @@ class Model(Table):
             skip=tuple(self._lines("skip", given) for given in self.skip or ()),
             folder=os.path.relpath(self.folder or home, home).replace(os.sep, "/"),
             arguments=tuple(map(str, self.arguments or ())),
-            damping=damping
-            and Rayleigh(damping.ratio, tuple(damping.modes or ()), tuple(damping.periods or ())),
+            damping=self.damping.rayleigh() if self.damping else None,
             ignore=tuple(self.ignore or ()),
             gj=self.gj,
         )
