@@ -13,7 +13,7 @@ from typing import Any
 from .isolation.workspace import Workspace
 from .opensees import commands
 from .recording.interception import Listener
-from .recording.recorder import place_of
+from .recording.stops import place_of
 
 # How a call ended, from best to worst: whether a failure stood, and whether its code was tested.
 CONVERGED, TESTED, IGNORED = range(3)

@@ -20,8 +20,8 @@ from .recording.command import first_difference
 from .recording.execution import Execution
 from .recording.follower import Follower
 from .recording.interception import Listener
-from .recording.omissions import in_dynamic_test, in_earthquake, in_preparation
-from .recording.recorder import Shock
+from .recording.omissions import in_dynamic_test, in_earthquakes, in_preparation
+from .recording.stops import Shock
 from .recording.viewers import COMPUTES, is_installed
 from .state import displacements
 
@@ -125,9 +125,9 @@ class Script:
             self._as_left.replay()
         found = list(in_preparation(stop))
         if stop.reason == "earthquake":
-            found += in_earthquake(self.workspace, self.follower.outline, Shock(stop, {stop.stack}))
+            found += in_earthquakes(self.workspace, [Shock(stop, {stop.stack})])
         elif stop.reason == "dynamic test":
-            found += in_dynamic_test(self.workspace, self.follower.outline, stop)
+            found += in_dynamic_test(self.workspace, stop)
         return found
 
     def integrator_notes(self, periods: list[float], ratios: list[float | None]) -> list[str]:

@@ -11,7 +11,9 @@ from .command import DAMPING
 from .execution import ScriptError
 from .omissions import changes, listed, unreached
 from .outline import Block, Outline, Stack
-from .recorder import Recorder, place_of
+from .reading import outline_of
+from .recorder import Recorder
+from .stops import place_of
 
 PARENTS = 3  # of the script's folder, in which a missing file is looked for
 # Old versions of OpenSees gave a force-based element this torsional stiffness.
@@ -22,9 +24,9 @@ _MISSING = re.compile(
 )
 
 
-def advice(workspace: Workspace, outline: Outline, recorder: Recorder, error: ScriptError) -> str:
+def advice(recorder: Recorder, error: ScriptError) -> str:
     """Each suggestion on a line of its own, or nothing."""
-    message, found = str(error), []
+    workspace, message, found = recorder.workspace, str(error), []
     if recorder.lacks_torsion:
         found.append(
             f"gj = {OLD_GJ:g}   # the torsional stiffness of fibre sections that give none, in the "
@@ -40,7 +42,9 @@ def advice(workspace: Workspace, outline: Outline, recorder: Recorder, error: Sc
         value = _spelt(workspace, *recorder.unshaken[-1].stack[-1])
         found.append(f"stop_at = {value}   # for the model that is wiped or tested there")
     elif error.stack and not recorder.lacks_torsion:
-        found += _way_past(workspace, outline, error.stack, bool(recorder.ledger.elements))
+        found += _way_past(
+            workspace, outline_of(workspace), error.stack, bool(recorder.ledger.elements)
+        )
     return "\nThis in [model] may help:" + "".join(f"\n  {line}" for line in found) if found else ""
 
 

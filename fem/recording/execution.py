@@ -30,8 +30,9 @@ from .command import Place
 from .interception import Listener, listening
 from .outline import Stack
 from .pools import pools_in_line
-from .recorder import Recorder, Stopped, place_of
+from .recorder import Recorder, Stopped
 from .rewriting import STOP_HOOK, rewritten
+from .stops import place_of
 from .viewers import Viewers
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -11,21 +10,23 @@ from typing import Any
 
 from .. import snapshot
 from ..errors import ModelError, RefusedError
-from ..isolation import notebooks
 from ..isolation.workspace import Workspace
 from ..opensees import commands
-from ..options import ScriptOptions, unfollowed
+from ..options import ScriptOptions
 from ..outputs import Sequel
 from ..tcl.execution import TclExecution
 from . import syntax
 from .advice import advice
-from .command import DAMPING, Command, first_difference
-from .execution import EntryCall, Execution, ScriptError, parse
-from .omissions import changes, in_earthquake, listed, skipped, unreached
-from .outline import Block, Outline
+from .command import first_difference
+from .execution import Execution, ScriptError, parse
+from .omissions import changes, in_earthquakes
+from .outline import Block
 from .reading import outline_of
-from .recorder import Recorder, Stop, place_of
-from .viewers import COMPUTES, OWN_BUILDS, is_installed
+from .recorder import Recorder
+from .remarks import left_out, remarks
+from .runs import Plan, Run
+from .stops import Stop
+from .viewers import COMPUTES, is_installed
 
 DEFAULT_ENTRY = "build"
 # A main guard that builds this many models and shakes none is a study of its own.
@@ -37,38 +38,11 @@ _same_as_reals: set[int] = set()  # scripts and parameters that `_check_whole_nu
 
 
 @dataclass(frozen=True)
-class _Plan:
-    """How to run the script: see `Execution` and `Recorder`."""
-
-    as_main: bool = True
-    defaults: bool = False
-    computing: bool = False
-    in_full: bool = False
-
-
-@dataclass(frozen=True)
-class _Run:
-    """One run of the script. It ended early if it has an `error`."""
-
-    plan: _Plan
-    execution: Execution | TclExecution
-    recorder: Recorder
-    error: ScriptError | None
-
-    @property
-    def unfinished(self) -> str | None:
-        return str(self.error) if self.error else self.recorder.gave_up
-
-    def call_before(self, stop: Stop) -> EntryCall | None:
-        return next((c for c in reversed(self.execution.calls) if c.after <= stop.calls), None)
-
-
-@dataclass(frozen=True)
 class Recording:
     """The model at the script's `stop`, its `parameters`, and what to tell the user of them."""
 
     stop: Stop
-    plan: _Plan
+    plan: Plan
     parameters: Mapping[str, Any]
     notes: list[str]
     left_out: list[str]
@@ -82,7 +56,6 @@ class Follower:
     ) -> None:
         self.workspace, self.overrides, self.options = workspace, overrides, options
         self.name = workspace.source.script
-        self._outline: tuple[set[str], Outline] | None = None
 
     def run_to_stop(self) -> Recorder:
         """Leave OpenSees holding the script's own model."""
@@ -104,11 +77,7 @@ class Follower:
         found = self._candidates(run.recorder, ended=True)
         stop = next(iter(found[(chosen or 1) - 1 :]), None)
         shocks = [own for own in run.recorder.shocks if own.stop is stop]
-        omissions = [
-            omission
-            for shock in {frozenset(own.steps): own for own in shocks}.values()
-            for omission in in_earthquake(self.workspace, self.outline, shock)
-        ]
+        omissions = in_earthquakes(self.workspace, shocks)
         ambiguity = None
         if len(found) > 1:
             count = f"{len(found)}{' or more' * (len(found) >= MOST_LISTED)}"
@@ -118,13 +87,6 @@ class Follower:
                 f"The first two differ in {found[0].difference(found[1])}"
             )
         return {"ambiguity": ambiguity, "unfinished": run.unfinished, "omissions": omissions}
-
-    @property
-    def outline(self) -> Outline:
-        """Of the files that the script has used so far."""
-        if self._outline is None or self._outline[0] != self.workspace.modules:
-            self._outline = set(self.workspace.modules), outline_of(self.workspace)
-        return self._outline[1]
 
     @cached_property
     def _entry(self) -> str | None:
@@ -142,7 +104,7 @@ class Follower:
         found = own or (imported and not syntax.calls(tree, DEFAULT_ENTRY))
         return self.options.function or (DEFAULT_ENTRY if found else None)
 
-    def _run(self, plan: _Plan, enough: Callable[[Recorder], bool], **limits: Any) -> _Run:
+    def _run(self, plan: Plan, enough: Callable[[Recorder], bool], **limits: Any) -> Run:
         entry = self._entry
         snapshot.release()
         commands().wipe()  # which closes the recorders' files: Windows cannot delete an open one
@@ -166,7 +128,7 @@ class Follower:
             execution.record(recorder, self.options)
         except ScriptError as raised:
             error = raised
-        return _Run(plan, execution, recorder, error)
+        return Run(plan, execution, recorder, error)
 
     def _candidates(self, recorder: Recorder, ended: bool = False) -> list[Stop]:
         """The models that `model.earthquake` counts: those shaken, and then a larger one that the
@@ -182,7 +144,7 @@ class Follower:
     @cached_property
     def recording(self) -> Recording:
         """Run the script, and again for as long as the run shows that it must be run otherwise."""
-        plan, notes, began = _Plan(), list[str](), time.monotonic()
+        plan, notes, began = Plan(), list[str](), time.monotonic()
         while True:
             run = self._run(plan, partial(self._enough, plan))
             stop = self._choose(run)
@@ -191,7 +153,7 @@ class Follower:
             plan = following
         self._seconds = time.monotonic() - began
         if stop is None and run.error:
-            raise ModelError(f"{run.error}{self._advice(run.recorder, run.error)}")
+            raise ModelError(f"{run.error}{advice(run.recorder, run.error)}")
         if stop is None:
             raise self._no_model(run)
         self._check_whole_numbers(run)
@@ -203,14 +165,10 @@ class Follower:
                 "function's model"
             )
         parameters = {**run.execution.constants, **(call.values if call else {})}
-        left_out = [f"{lines.text}, by model.skip" for lines in self.options.skip]
-        left_out += _left_out(run, stop)
-        return Recording(stop, plan, parameters, notes + self._notes(run, stop), left_out)
+        notes += remarks(run, stop, self.options, self._entry)
+        return Recording(stop, plan, parameters, notes, left_out(run, stop, self.options))
 
-    def _advice(self, recorder: Recorder, error: ScriptError) -> str:
-        return advice(self.workspace, self.outline, recorder, error)
-
-    def _check_whole_numbers(self, run: _Run) -> None:
+    def _check_whole_numbers(self, run: Run) -> None:
         """In Tcl 7 / 2 is 3. So a real number in place of a whole one may give another model, and
         not only another value."""
         whole, source = run.execution.widened, self.workspace.source
@@ -234,7 +192,7 @@ class Follower:
         _same_as_reals.add(key)
         self._run(run.plan, partial(self._enough, run.plan))  # for the files that it writes
 
-    def _enough(self, plan: _Plan, recorder: Recorder) -> bool:
+    def _enough(self, plan: Plan, recorder: Recorder) -> bool:
         if self.options.stop_at:
             return False
         built = sum(stop.by_entry for stop in recorder.unshaken)
@@ -242,7 +200,7 @@ class Follower:
             return True
         return len(self._candidates(recorder)) >= (self.options.earthquake or 1)
 
-    def _choose(self, run: _Run) -> Stop | None:
+    def _choose(self, run: Run) -> Stop | None:
         recorder, number = run.recorder, self.options.earthquake or 1
         if self.options.stop_at:
             return recorder.at_line
@@ -255,7 +213,7 @@ class Follower:
         # What goes wrong after a dynamic test has begun may be no more than its skipped steps.
         return stop if run.error is None or (stop and stop.reason == "dynamic test") else None
 
-    def _next_plan(self, run: _Run, stop: Stop | None, notes: list[str]) -> _Plan:
+    def _next_plan(self, run: Run, stop: Stop | None, notes: list[str]) -> Plan:
         plan, viewers = run.plan, run.execution.viewers
         relied = COMPUTES in viewers.consulted or (stop is None and COMPUTES in viewers.used)
         if relied and is_installed(COMPUTES):
@@ -279,7 +237,7 @@ class Follower:
             return replace(plan, defaults=True)
         return plan
 
-    def _works_without_guard(self, failed: _Run) -> bool:
+    def _works_without_guard(self, failed: Run) -> bool:
         """Unless the user has named the function, the guard must also add nothing to its model."""
         plan = replace(failed.plan, as_main=False)
         stop = self._choose(self._run(plan, partial(self._enough, plan)))
@@ -287,19 +245,19 @@ class Follower:
             return stop is not None
         assert failed.error is not None
         guards = syntax.guards(parse(self.workspace))
-        entry = set(self.outline.functions(DEFAULT_ENTRY))
+        outline = outline_of(self.workspace)
+        entry = set(outline.functions(DEFAULT_ENTRY))
         blocks = (Block(self.name, lines[0], lines[-1]) for lines in guards)
-        calls = (call for block in blocks for call in self.outline.commands(block, entry))
+        calls = (call for block in blocks for call in outline.commands(block, entry))
         if added := {name.split()[0] for name in changes(self.workspace, calls)} - {"remove"}:
             raise ModelError(
                 f"{failed.error}. That is under the main guard, which cannot be skipped because it "
                 f"may add to the model ({', '.join(sorted(added))}). Mend it, or set "
-                'model.function = "build" to do without it'
-                + self._advice(failed.recorder, failed.error)
+                'model.function = "build" to do without it' + advice(failed.recorder, failed.error)
             )
         return True
 
-    def _no_model(self, run: _Run) -> ModelError:
+    def _no_model(self, run: Run) -> ModelError:
         found = self._candidates(run.recorder, ended=True)
         if self.options.stop_at:
             cause = run.unfinished or "it ends first, or takes another branch"
@@ -311,87 +269,12 @@ class Follower:
             f"{len(found)} different model(s){':' * bool(found)}\n{_listed(found)}".strip()
         )
 
-    def _unreached(self, run: _Run, stop: Stop) -> list[str]:
-        """Where a script that ended early had more to do to its model. Unless the study has chosen
-        that, it is refused."""
-        failed = stop.reason == "dynamic test" and run.unfinished
-        if not (failed or stop.reason == "stop_at"):
-            return []
-        lost = unreached(self.workspace, self.outline, run.error.stack if run.error else stop.stack)
-        if self.options.damping:
-            lost = {name: place for name, place in lost.items() if name not in DAMPING}
-        if lost and failed and not self.options.earthquake:
-            raise ModelError(
-                f"{run.unfinished}. So the script never comes to {listed(lost)}, which would "
-                "change its model" + (self._advice(run.recorder, run.error) if run.error else "")
-            )
-        return [f"The script was stopped before {listed(lost)}. The model lacks that."] * bool(lost)
 
-    def _notes(self, run: _Run, stop: Stop) -> list[str]:
-        notes, call = [], run.call_before(stop)
-        if call and call.guarded and call.changed:
-            values = ", ".join(f"{name} = {value!r:.40}" for name, value in call.changed.items())
-            notes.append(
-                f"The script's main guard calls {self._entry}() with {values}, in place of its "
-                "defaults. That model is analysed; model.parameters changes it."
-            )
-        notes += self._unreached(run, stop)
-        if lost := skipped(self.workspace, self.outline, self.options.skip):
-            notes.append(f"model.skip leaves out {listed(lost)}. The model lacks that.")
-        if stop.reason == "dynamic test" and run.unfinished and not self.options.earthquake:
-            notes.append(unfollowed(run.unfinished))
-        if place := run.recorder.given_gj:
-            notes.append(
-                f"Fibre sections with no torsional stiffness, from {place} on, were given model.gj."
-            )
-        later = [other for other in run.recorder.unshaken if other.calls > stop.calls]
-        if later and stop.reason != "earthquake" and not self.options.function:
-            notes.append(
-                f"The script builds another model after that of {self._entry}(), up to "
-                f"{later[-1].place}. It was left out."
-            )
-        notes += [
-            f"The script uses numbers from {package}, which does not run here, so they were NaN. "
-            "The result is wrong if the model depends on them."
-            for package in sorted(run.execution.viewers.consulted)
-        ]
-        notes += [
-            f"The script imports {name}, which is not installed. OpenSeesPy took its place."
-            for name in run.execution.viewers.used.intersection(OWN_BUILDS)
-        ]
-        if notebooks.is_notebook(self.name):
-            notes += [
-                f"`{magic:.60}` at {place_of(self.workspace, self.name, line)} was not run. The "
-                "result is wrong if the model depends on it."
-                for line, magic in notebooks.skipped_magics(
-                    self.workspace.source.files[self.name] or b""
-                )
-            ]
-        if run.execution.viewers.consulted and any(map(_has_nan, stop.definition)):
-            raise ModelError(f"{self.name} builds its model from numbers that come from a plot")
-        return notes
-
-
-def _has_nan(command: Command) -> bool:
-    return any(isinstance(value, float) and math.isnan(value) for value in command.arguments)
-
-
-def _tries_designs(run: _Run) -> bool:
+def _tries_designs(run: Run) -> bool:
     """Whether the main guard builds several models by passing the entry function other values."""
     guarded = [call for call in run.execution.calls if call.guarded]
     several = sum(stop.by_entry for stop in run.recorder.unshaken) > 1
     return several and len({repr(call.changed) for call in guarded}) > 1
-
-
-def _left_out(run: _Run, stop: Stop) -> list[str]:
-    found = [f"{stop.earlier_models} earlier model(s)"] * bool(stop.earlier_models)
-    if not run.plan.as_main:
-        found.append("the main guard")
-    if stop.reason in ("earthquake", "dynamic test"):
-        found.append(f"all from its {stop.reason} on")
-    elif stop.reason == "stop_at":
-        found.append("all from there on")
-    return found
 
 
 def _listed(stops: list[Stop]) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -13,7 +13,8 @@ from ..outputs import Omission
 from .command import INITIAL_CONDITIONS, Command, Place, changes_model
 from .outline import Block, Call, Outline, Stack
 from .patterns import Pattern
-from .recorder import Shock, Stop, place_of
+from .reading import outline_of
+from .stops import Shock, Stop, place_of
 
 SUPPORTS = "supports"  # its name in `model.ignore`
 MOST_NAMED = 4  # commands, in a message
@@ -39,9 +40,11 @@ def unreached(workspace: Workspace, outline: Outline, stack: Stack) -> dict[str,
     return changes(workspace, _structural(outline.after(stack)))
 
 
-def skipped(workspace: Workspace, outline: Outline, skip: Iterable[Lines]) -> dict[str, Place]:
+def skipped(workspace: Workspace, skip: Sequence[Lines]) -> dict[str, Place]:
     """What those lines would do to the model."""
-    script, calls = workspace.source.script, list[Call]()
+    if not skip:
+        return {}
+    script, outline, calls = workspace.source.script, outline_of(workspace), list[Call]()
     for lines, (file, numbers) in product(skip, outline.lines_with_calls().items()):
         for line in numbers if lines.are_in(file, script) else ():
             place = place_of(workspace, file, line)
@@ -50,27 +53,38 @@ def skipped(workspace: Workspace, outline: Outline, skip: Iterable[Lines]) -> di
     return changes(workspace, calls)
 
 
-def in_earthquake(workspace: Workspace, outline: Outline, shock: Shock) -> Iterator[Omission]:
-    """What the run did between its steps, and what its text may do there under another motion."""
-    for command in shock.during:
-        spelt = f"{command.name} {command.kind}".strip()
-        yield _changed(spelt, _line(command), "changes")
-    for spelt, place in changes(
-        workspace, outline.between(shock.steps, _begins_earthquake)
-    ).items():
-        yield _changed(spelt, place, "may change")
-    for command in shock.after:
-        yield {
+def in_earthquakes(workspace: Workspace, shocks: Sequence[Shock]) -> list[Omission]:
+    """What a run did between their steps, and what the text may do there under another motion."""
+    outline, found = outline_of(workspace), list[Omission]()
+    for command in (command for shock in shocks for command in shock.during):
+        found.append(_changed(f"{command.name} {command.kind}".strip(), _line(command), "changes"))
+    for steps in dict.fromkeys(frozenset(shock.steps) for shock in shocks):
+        possible = changes(workspace, outline.between(steps, _begins_earthquake))
+        found += [_changed(spelt, place, "may change") for spelt, place in possible.items()]
+    found += [
+        {
             "name": command.name,
-            "what": f"`{command.name}` at {_line(command)}",
+            "what": f"`{f'{command.name} {command.kind}'.strip()}` at {_line(command)}",
             "effect": "changes the model for the free vibration after the script's record",
             "harmful": False,
         }
+        for shock in shocks
+        for command in shock.after
+    ]
+    return distinct(found)
 
 
-def in_dynamic_test(workspace: Workspace, outline: Outline, stop: Stop) -> Iterator[Omission]:
+def distinct(omissions: Iterable[Omission]) -> list[Omission]:
+    """The first that tells of each command."""
+    found: dict[str, Omission] = {}
+    for omission in omissions:
+        found.setdefault(omission["what"], omission)
+    return list(found.values())
+
+
+def in_dynamic_test(workspace: Workspace, stop: Stop) -> Iterator[Omission]:
     """An earthquake may also be written as forces on the masses."""
-    calls = _structural(outline.between([stop.stack], _begins_test))
+    calls = _structural(outline_of(workspace).between([stop.stack], _begins_test))
     for spelt, place in changes(workspace, calls).items():
         yield _changed(spelt, place, "may change")
 

@@ -106,8 +106,10 @@ class Outline:
         that hold them, and those that stand between two of them. A loop with a call that `begins` a
         history is over records or models, and not over time."""
         by_scope: dict[Block, set[int]] = {}
-        for file, line in {place for stack in steps for place in stack}:
-            by_scope.setdefault(self.scope(file, line), set()).add(line)
+        for stack in steps:
+            # Only the innermost of each scope: Tcl also lists the loops and branches around it.
+            for scope, line in {self.scope(file, line): line for file, line in stack}.items():
+                by_scope.setdefault(scope, set()).add(line)
         for scope, lines in sorted(by_scope.items(), key=lambda own: (own[0].file, own[0].first)):
             yield from self.commands(Block(scope.file, min(lines) + 1, max(lines) - 1))
             for loop in self._files.get(scope.file, FileOutline()).loops:

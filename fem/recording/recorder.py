@@ -11,34 +11,31 @@ import math
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from itertools import takewhile
+from dataclasses import replace
 from typing import Any, Literal, NoReturn
 
 import numpy as np
 
 from ..errors import ModelError
 from ..geometry import vertical_dof
-from ..isolation import notebooks
 from ..isolation.workspace import Workspace
 from ..opensees import commands
-from ..state import Nodal, displacements
+from ..state import displacements
 from .command import (
     REWINDS,
     STEPS,
     Command,
     Place,
     changes_model,
-    first_difference,
     is_acting_recorder,
     is_recorded,
 )
 from .interception import Listener
 from .ledger import Ledger
-from .materials import elastic_materials
 from .outline import Stack
+from .repairs import before_eigen, lacks_torsion, safe_system
 from .series import describe_series
+from .stops import Shock, Stop, place_of
 from .viewers import Undrawn
 
 # The script's own earthquakes and dynamic tests run for this many steps times elements each, and
@@ -48,76 +45,11 @@ TRIAL_WORK = 5000
 LEAST_TRIAL_STEPS = 4
 # More skipped steps than any record has: the script is waiting for a response that cannot come.
 MOST_SKIPPED = 100_000
-# These solvers end the process if they are wiped before their first step, as at the earthquake.
-_CRASH_UNUSED = (("SparseSYM",), ("SparseSPD",))
-_ANALYSIS_PARTS = ("constraints", "numberer", "system", "test", "algorithm", "integrator")
-_NEED_TORSION = ("Fiber", "FiberThermal", "FiberAsym")  # sections, in three dimensions
 _PLACED = STEPS | {"integrator", "pattern"}  # commands whose lines are told to the user
 
 
 class Stopped(BaseException):
     """Ends a script. `except Exception` does not catch it."""
-
-
-@dataclass(frozen=True)
-class Stop:
-    """A place at which a script holds a model. `calls` counts its OpenSees calls until then.
-
-    It is `exact` unless steps were skipped before it, on whose results it could depend. `step` is
-    that of the earthquake, and `recorders` are those that may act on the model.
-    """
-
-    reason: Literal["earthquake", "dynamic test", "stop_at", "wipe", "end"]
-    place: Place
-    stack: Stack
-    step: float
-    recorders: tuple[Command, ...]
-    commands: tuple[Command, ...] = field(repr=False)
-    displacements: Nodal = field(repr=False)
-    calls: int
-    exact: bool
-    by_entry: bool
-    earlier_models: int
-
-    @cached_property
-    def ledger(self) -> Ledger:
-        return Ledger.of(self.commands)
-
-    @cached_property
-    def definition(self) -> list[Command]:
-        return self.ledger.definition()
-
-    @property
-    def damaged(self) -> bool:
-        """Whether an earlier earthquake may have left its mark."""
-        return self.ledger.was_shaken and not elastic_materials(self.commands)
-
-    def difference(self, other: Stop) -> str | None:
-        """Between the two models, in their commands or else in their states."""
-        found = first_difference(self.definition, other.definition)
-        if found or not (self.damaged or other.damaged):
-            return found
-        apart = first_difference(self.commands, other.commands)
-        return apart and "the damage from an earlier earthquake"
-
-
-@dataclass
-class Shock:
-    """One earthquake of the model at `stop`: where its `steps` were taken, and the commands that
-    changed the model `during` its record and `after` it, with more steps to come."""
-
-    stop: Stop
-    steps: set[Stack] = field(default_factory=set)
-    during: list[Command] = field(default_factory=list)
-    after: list[Command] = field(default_factory=list)
-
-
-def place_of(workspace: Workspace, file: str, line: int) -> Place:
-    """Of a line of the Python that runs."""
-    if file != workspace.source.script or not notebooks.is_notebook(file):
-        return Place(file, line)
-    cell, line = notebooks.cell_and_line(workspace.source.files[file] or b"", line)
-    return Place(file, line, cell=cell)
 
 
 class Recorder(Listener):
@@ -181,12 +113,7 @@ class Recorder(Listener):
             self._before_step(name, arguments)
         self.calls += 1
         arguments = self.relocated(name, arguments)
-        if name == "system" and arguments[:1] in _CRASH_UNUSED:
-            arguments = ("SparseGeneral",)
-        if name == "eigen" and not self.ledger.analysis:
-            self._renew_analysis()
-        if name == "section":
-            arguments = self._with_torsion(Command(name, arguments))
+        arguments = self._repaired(Command(name, arguments))
         if name == "analyze" and self.ledger.steps_in_time and len(arguments) > 1:
             return self._transient(arguments)
         return self._run(name, arguments)
@@ -224,24 +151,17 @@ class Recorder(Listener):
         called = places[0].file != places[-1].file if self.running_lines else len(places) > 1
         return replace(places[-1], outermost=places[0] if called else None)
 
-    def _renew_analysis(self) -> None:
-        """With no analysis, OpenSeesPy 3.7.1 refuses a second `eigen`, which Tcl takes."""
-        recent = takewhile(lambda own: own.name != "wipeAnalysis", reversed(self.ledger.commands))
-        parts = [own for own in recent if own.name in _ANALYSIS_PARTS or own.name == "eigen"]
-        if any(own.name == "eigen" for own in parts):
-            self._run("wipeAnalysis", ())
-            for part in (own for own in reversed(parts) if own.name != "eigen" and not own.failed):
-                self._run(part.name, part.arguments)
-
-    def _with_torsion(self, section: Command) -> tuple[Any, ...]:
-        given = section.has("-GJ") or section.has("-torsion")
-        if section.kind not in _NEED_TORSION or given or commands().getNDM() != [3]:
-            return section.arguments
+    def _repaired(self, command: Command) -> tuple[Any, ...]:
+        """The arguments with which OpenSeesPy takes it, once all that it needs has been done."""
+        for needed in before_eigen(self.ledger) if command.name == "eigen" else ():
+            self._run(needed.name, needed.arguments)
+        if not lacks_torsion(command):
+            return safe_system(command)
         if self._gj is None:
             self.lacks_torsion = True
-            return section.arguments
+            return command.arguments
         self.given_gj = self.given_gj or self.place()
-        return (*section.arguments, "-GJ", self._gj)
+        return (*command.arguments, "-GJ", self._gj)
 
     def close_model(self, reason: Literal["wipe", "end"], place: Place) -> None:
         """Note the model's last state, unless it was shaken."""

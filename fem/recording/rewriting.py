@@ -6,7 +6,7 @@ import ast
 
 from ..isolation.workspace import Workspace
 from ..options import Lines, ScriptOptions
-from .recorder import place_of
+from .stops import place_of
 
 STOP_HOOK = "__upcross_stop__"  # among the builtins, where every module finds it
 

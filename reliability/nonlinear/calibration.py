@@ -32,7 +32,7 @@ OFFSET_SPREAD, SLOPE_SPREAD, PRIOR_RUNS, PRIOR_SCATTER = 0.5, 0.3, 2, 0.15
 SCATTERS, SLOPES = (0.012, 3.0), (0.05, 3.0)  # a perfect fit to few runs is not to be believed
 LEAST_RUNS = 6  # near its limit, for a response to get a regression of its own
 # A departure exceeds the surrogate's peak by this factor, by this much in β, and by so many times
-# the response's usual miss. The last is four standard deviations.
+# the response's usual miss. The last is four standard deviations, up to `FURTHEST`.
 DEPARTURE_FACTOR, DEPARTURE_INDEX, DEPARTURE_MISSES = 1.08, 0.4, 12.5
 USUAL_MISS = 0.25  # a quantile, and a low one, since most runs may be those of a mechanism
 WIDENING = 1.3  # runs are allocated as if every scatter were this many times the measured
@@ -81,6 +81,15 @@ class Comparison:
     peaks: Peaks
 
 
+def _usual_miss(excess: np.ndarray) -> np.ndarray:
+    """By response, from `excess` (runs, responses). A surrogate that was fitted across a fracture is
+    too high in every intact run alike. That is no scatter, and must not hide the next fracture."""
+    centres = [0.0, np.median(excess, axis=0)] if len(excess) >= LEAST_RUNS else [0.0]
+    return np.min(
+        [np.quantile(np.abs(excess - own), USUAL_MISS, axis=0) for own in centres], axis=0
+    )
+
+
 class Calibration:
     """For passing a `fraction` of the limits. Its modes are the responses, and then the
     `mechanisms`. `departed` (runs, responses) marks the runs behind those."""
@@ -112,9 +121,9 @@ class Calibration:
         scores = np.maximum(self._runs.scores[:, : self._count], SMALLEST)
         excess = np.minimum(self._reached, self._limits(1.0)) - self._predicted[:, : self._count]
         held = ~self._failed & (scores.max(axis=1) < 1)
-        usual = np.quantile(np.abs(excess[held]), USUAL_MISS, axis=0) if held.any() else 0.0
+        usual = _usual_miss(excess[held]) if held.any() else 0.0
         notable = (self._peaks >= SLIGHT) & (self._peaks >= DEPARTURE_FACTOR * scores)
-        beyond = excess > np.maximum(DEPARTURE_INDEX, DEPARTURE_MISSES * usual)
+        beyond = excess > np.clip(DEPARTURE_MISSES * usual, DEPARTURE_INDEX, FURTHEST)
         return self._usable & notable & beyond
 
     def _mechanism(self, response: int) -> Mechanism | None:

@@ -2,10 +2,12 @@
 
 import json
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from upcross.workflows.inputs.spectra import read_spectrum
 from upcross.workflows.study.hazard import Hazard
 from upcross.workflows.study.spectrum import Spectrum
 
@@ -227,6 +229,12 @@ def test_a_spectrum_is_chosen_by_keys_and_never_without_them(tmp_path, text, key
     for key in keys:
         with pytest.raises(ValueError, match=rf"excitation\.spectrum\.{key} "):
             Spectrum(file=saved(tmp_path, text))
+
+
+def test_a_spectrum_of_asce_7_is_said_to_be_for_the_maximum_direction(tmp_path):
+    keys = {"name": "multiPeriodDesignSpectrum"}
+    (note,) = read_spectrum(Path(saved(tmp_path, ASCE)), keys, "", None).notes
+    assert "maximum direction" in note
 
 
 @pytest.mark.parametrize("value", ["NaN", "", "about 0.3"])

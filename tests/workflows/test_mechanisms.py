@@ -86,6 +86,13 @@ def test_a_brittle_brace_is_found_named_and_counted(tmp_path):
         assert "elements behind it" in text and "taken to demands as rare as" in text
 
 
+@pytest.mark.own_seeds
+def test_a_guide_that_is_too_high_in_every_intact_run_does_not_hide_the_brace(tmp_path):
+    """On this seed, the first guide is fitted across fractures."""
+    result = solve(braced(tmp_path, analysis={"target_cov": 0.14, "seed": 7}))
+    assert agrees(result.probability, result.cov, plain_monte_carlo(), 0.05)
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_brace_that_breaks_one_way_and_more_rarely_than_the_frame_fails_is_seen(tmp_path, sign):
     """Only the linear route is asked for, so the finding is an error."""

@@ -9,6 +9,7 @@ from ...fem.errors import ModelError
 from ...fem.jobs import Gives, Inspect, Job, LookAhead
 from ...fem.options import ScriptOptions, unfollowed
 from ...fem.outputs import Inspection, Omission
+from ...fem.recording.omissions import distinct
 from ..execution.runner import Failure, Task
 from ..execution.session import Session
 from ..results import ModelFacts
@@ -33,7 +34,7 @@ def inspect_script(inspection: Task[Inspected], session: Session) -> Inspected:
         if not isinstance(rest, Failure):
             if rest["ambiguity"] and not options.earthquake:
                 raise ModelError(rest["ambiguity"])
-            omissions = rest["omissions"] + omissions
+            omissions = distinct(rest["omissions"] + omissions)
         cause = rest.message if isinstance(rest, Failure) else rest["unfinished"]
         if cause and not options.earthquake:
             model["notes"].append(unfollowed(cause.splitlines()[0]))
@@ -44,8 +45,6 @@ def _accounted_for(
     model: Inspected, omissions: list[Omission], options: ScriptOptions
 ) -> Inspected:
     """With each omission named. One that would change the answer needs the study's consent."""
-    distinct = {own["what"]: own for own in reversed(omissions)}
-    omissions = sorted(distinct.values(), key=omissions.index)
     ignored = {name.casefold() for name in options.ignore}
     refused = [own for own in omissions if own["harmful"] and own["name"].casefold() not in ignored]
     if refused and not options.stop_at:

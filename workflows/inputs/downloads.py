@@ -53,7 +53,9 @@ def downloaded_spectra(path: Path, tree: Any) -> list[Series]:
     for own in entries(path, tree, set(_ORDINATES)):
         if own.get("periods") and _field(own, _ORDINATES) and "vertical" not in own[""].lower():
             claims, labels = _described(path, own)
-            labels["name"] = Name(own[""]) if "ordinates" in own else None
+            if "ordinates" in own:  # as only ASCE 7 has them
+                labels["name"] = Name(own[""])
+                claims += claims_of("maximum direction", "levels")
             labels["poe"] = _numbers(path, own, "poe")[0] if own.get("poe") else None
             found.append(Series(*_points(path, own, ("periods",), _ORDINATES), claims, labels))
     return found
