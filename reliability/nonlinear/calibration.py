@@ -82,8 +82,8 @@ class Comparison:
 
 
 def _usual_miss(excess: np.ndarray) -> np.ndarray:
-    """By response, from `excess` (runs, responses). A surrogate that was fitted across a fracture is
-    too high in every intact run alike. That is no scatter, and must not hide the next fracture."""
+    """By response, from `excess` (runs, responses). A surrogate that was fitted across a fracture
+    is too high in every intact run alike. That is no scatter, and must hide no later one."""
     centres = [0.0, np.median(excess, axis=0)] if len(excess) >= LEAST_RUNS else [0.0]
     return np.min(
         [np.quantile(np.abs(excess - own), USUAL_MISS, axis=0) for own in centres], axis=0
