@@ -10,7 +10,7 @@ from typing import Any
 
 from .damping import integrator_notes, with_damping
 from .errors import ModelError, RefusedError
-from .fidelity import SAME_STATE, prove, unfaithful
+from .fidelity import SAME_STATE, probe, prove, unfaithful
 from .isolation.workspace import Workspace
 from .model import Model
 from .options import ScriptOptions
@@ -23,7 +23,7 @@ from .recording.interception import Listener
 from .recording.omissions import in_dynamic_test, in_earthquakes, in_preparation
 from .recording.stops import Shock
 from .recording.viewers import COMPUTES, is_installed
-from .state import displacements
+from .state import Nodal, displacements, reactions
 
 
 class Script:
@@ -123,12 +123,17 @@ class Script:
         stop = self.follower.recording.stop
         if any(pattern.imposed for pattern in stop.ledger.new_ground_motions()):
             self._as_left.replay()
-        found = list(in_preparation(stop))
+        found = list(in_preparation(stop, lambda: self.model.at_rest(self._support_forces)))
         if stop.reason == "earthquake":
             found += in_earthquakes(self.workspace, [Shock(stop, {stop.stack})])
         elif stop.reason == "dynamic test":
             found += in_dynamic_test(self.workspace, stop)
         return found
+
+    def _support_forces(self) -> Nodal:
+        before = reactions()
+        probe(self.model)
+        return reactions() - before
 
     def integrator_notes(self, periods: list[float], ratios: list[float | None]) -> list[str]:
         stop = self.follower.recording.stop

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -10,6 +10,7 @@ from ..isolation.workspace import Workspace
 from ..opensees import commands
 from ..options import Lines
 from ..outputs import Omission
+from ..state import Nodal
 from .command import INITIAL_CONDITIONS, Command, Place, changes_model
 from .outline import Block, Call, Outline, Stack
 from .patterns import Pattern
@@ -17,6 +18,7 @@ from .reading import outline_of
 from .stops import Shock, Stop, place_of
 
 SUPPORTS = "supports"  # its name in `model.ignore`
+TOKEN = 1e-6  # a support that takes under this share of the largest force holds nothing
 MOST_NAMED = 4  # commands, in a message
 
 
@@ -115,8 +117,9 @@ def _changed(spelt: str, place: Place, verb: str) -> Omission:
     }
 
 
-def in_preparation(stop: Stop) -> Iterator[Omission]:
-    """Expects OpenSees to hold the model as its script left it."""
+def in_preparation(stop: Stop, support_forces: Callable[[], Nodal]) -> Iterator[Omission]:
+    """Expects OpenSees to hold the model as its script left it. `support_forces` are those of a
+    small ground motion."""
     for command in stop.recorders:
         yield {
             "name": "recorder",
@@ -125,7 +128,7 @@ def in_preparation(stop: Stop) -> Iterator[Omission]:
             "harmful": True,
         }
     imposing = [own for own in stop.ledger.new_ground_motions() if own.imposed]
-    if difference := _unequal(imposing):
+    if difference := _unequal(imposing, support_forces):
         yield {
             "name": SUPPORTS,
             "what": f"pattern {imposing[0].tag} at {imposing[0].definition.place}",
@@ -134,18 +137,25 @@ def in_preparation(stop: Stop) -> Iterator[Omission]:
         }
 
 
-def _unequal(patterns: list[Pattern]) -> str | None:
+def _unequal(patterns: list[Pattern], support_forces: Callable[[], Nodal]) -> str | None:
     motions: dict[int, dict[int, list[object]]] = {}  # by dof and node
     for pattern in patterns:
         for (node, dof), motion in zip(pattern.imposed, pattern.motions()):
             motions.setdefault(dof, {}).setdefault(node, []).append(motion)
-    ops = commands()
-    joined = {node for tag in ops.getEleTags() for node in ops.eleNodes(tag)} if motions else set()
     for dof, by_node in motions.items():
         (first, motion), *others = by_node.items()
         for node in (node for node, other in others if other != motion):
             return f"nodes {first} and {node}, in dof {dof}"
-        for node in sorted(joined.intersection(ops.getFixedNodes()) - set(by_node)):
-            if dof in ops.getFixedDOFs(node):
-                return f"node {first} moves in dof {dof}, and node {node} is fixed"
+    ops = commands()
+    still = [
+        (node, dof)
+        for dof, by_node in motions.items()
+        for node in ops.getFixedNodes()
+        if node not in by_node and dof in ops.getFixedDOFs(node)
+    ]
+    if still:
+        forces = support_forces()
+        for node, dof in still:
+            if abs(forces.values[forces.tags.index(node), dof - 1]) > TOKEN * forces.size:
+                return f"node {next(iter(motions[dof]))} moves in dof {dof}, and {node} is fixed"
     return None
